@@ -1,0 +1,1 @@
+"""The subcommands of ``noisyop``, one group a file."""

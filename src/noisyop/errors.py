@@ -1,0 +1,20 @@
+"""Errors that a user can cure. They are shown without a traceback."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Bad input. The message names the file, key or value, and the cure."""
+
+
+class NotApplicable(InputError):
+    """Raised by an estimator that declines a problem. The message gives the reason."""
+
+
+def suggest(word: object, choices: Iterable[str]) -> str:
+    """The cure for an unknown name: the closest known one, or else all of them."""
+    known = sorted(choices)
+    if close := get_close_matches(str(word), known, n=1):
+        return f"Did you mean {close[0]!r}?"
+    return f"Choose from: {', '.join(known)}." if known else "Remove it."

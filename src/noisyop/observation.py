@@ -1,0 +1,102 @@
+"""What an estimator is given, and what it returns."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+from noisyop.errors import InputError
+from noisyop.wavelets import Array, Basis
+
+T = TypeVar("T")
+
+
+class Observation:
+    """The pair (K_delta, g_epsilon) of (1.1) and (1.2), in wavelet coefficients.
+
+    ``K`` is the matrix, or a function that makes its block on V_level, so that a method that needs
+    a small block never pays for the whole. ``basis`` belongs to the unknown, and ``data_basis`` to
+    the data where that differs. The arrays are read-only, since an oracle grid shares them.
+    """
+
+    def __init__(
+        self,
+        K: Array | Callable[[int], Array],
+        g: Array,
+        delta: float,
+        epsilon: float,
+        basis: Basis,
+        data_basis: Basis | None = None,
+    ) -> None:
+        self.g = _read_only(g)
+        self.delta = delta
+        self.epsilon = epsilon
+        self.basis = basis
+        self.data_basis = data_basis or basis
+        self._make_block = K if callable(K) else lambda _level: K
+        self._block: Array = np.empty((0, 0))
+        self._shared: dict[Hashable, Any] = {}
+
+    @property
+    def K(self) -> Array:
+        """The whole observed matrix."""
+        return self.block(max(self.basis.depth, self.data_basis.depth))[0]
+
+    def block(self, level: int) -> tuple[Array, Array]:
+        """The observed matrix and data, projected on V_level."""
+        rows, columns = self.data_basis.dim(level), self.basis.dim(level)
+        if self._block.shape[0] < rows or self._block.shape[1] < columns:
+            self._block = _read_only(self._make_block(level))
+        return self._block[:rows, :columns], self.g[:rows]
+
+    def shared(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """Compute once per observation, so that an oracle grid shares a factorization."""
+        if key not in self._shared:
+            self._shared[key] = compute()
+        return cast(T, self._shared[key])
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """An estimator's answer. A bare array of coefficients will do where the rest does not apply.
+
+    Attributes:
+        coefficients: On V_j for some level j; the finer ones are zero.
+        level: The level that the method worked on, by default that j.
+        failed: The method gave up, as under the cut-off tau. The estimate still counts in the risk.
+        sd: The standard error of each sample of ``basis.synthesize(coefficients)``.
+    """
+
+    coefficients: Array
+    level: int | None = None
+    failed: bool = False
+    sd: Array | None = None
+
+
+def as_estimate(answer: object, basis: Basis) -> Estimate:
+    """Check what an estimator returned, and fill in its level."""
+    estimate = answer if isinstance(answer, Estimate) else Estimate(cast(Array, answer))
+    values = np.asarray(estimate.coefficients)
+    if values.dtype.kind not in "fiu":
+        what = "None" if answer is None else f"values of type {values.dtype}"
+        raise InputError(f"it returned {what}, not real coefficients")
+    depth = next((j for j in range(basis.depth + 1) if values.shape == (basis.dim(j),)), None)
+    if depth is None:
+        raise InputError(
+            f"it returned shape {values.shape}, not ({basis.size},) or the dimension of a level"
+        )
+    if not np.isfinite(values).all():
+        raise InputError("it returned NaN or infinite coefficients")
+    if estimate.sd is not None and np.shape(estimate.sd) != (basis.size,):
+        raise InputError(f"it returned sd of shape {np.shape(estimate.sd)}, not ({basis.size},)")
+    level = depth if estimate.level is None else estimate.level
+    if level not in range(basis.depth + 1):
+        raise InputError(f"it returned level {level!r}, not one of 0 to {basis.depth}")
+    return Estimate(np.asarray(values, dtype=float), int(level), bool(estimate.failed), estimate.sd)
+
+
+def _read_only(array: Array) -> Array:
+    view = array.view()
+    view.flags.writeable = False
+    return view

@@ -1,0 +1,27 @@
+"""Types for the parameters of operators, signals and estimators.
+
+A parameter annotated with one of these, or with a plain type, is checked and converted before the
+function is called, and in a study before any job starts.
+"""
+
+from typing import Annotated, Literal
+
+from annotated_types import Ge, Gt, Lt
+
+Positive = Annotated[float, Gt(0)]
+NonNegative = Annotated[float, Ge(0)]
+Fraction = Annotated[float, Gt(0), Lt(1)]
+AtLeastOne = Annotated[float, Ge(1)]
+Count = Annotated[int, Ge(1)]
+Level = Annotated[int, Ge(0)]
+LevelRule = Level | Literal["a_priori", "rule_6.1", "rule_6.2", "lepski"]
+
+# Spelt out so that checking a config imports no numerics. PyWavelets also calls "dmey" orthogonal,
+# but its truncated filter is off by 2e-3.
+WAVELETS = frozenset(
+    ["haar"]
+    + [f"db{order}" for order in range(1, 39)]
+    + [f"sym{order}" for order in range(2, 21)]
+    + [f"coif{order}" for order in range(1, 18)]
+)
+WAVELETS_IN_WORDS = "haar, db1 to db38, sym2 to sym20 or coif1 to coif17"

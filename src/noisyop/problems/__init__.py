@@ -1,0 +1,1 @@
+"""Test problems: the operators and signals that a study can name."""

@@ -1,0 +1,23 @@
+"""Periodic instrument responses that lie outside Assumption 3.1."""
+
+import numpy as np
+
+from noisyop.galerkin import BlockCirculant
+from noisyop.parameters import Positive
+from noisyop.wavelets import Basis
+
+__all__ = ["exponential_blur", "gaussian_blur"]
+COMPACT = True
+
+
+def gaussian_blur(basis: Basis, *, width: Positive = 0.01) -> BlockCirculant:
+    """Periodic Gaussian blur with standard deviation ``width``. Severely ill-posed."""
+    axes = np.meshgrid(*(np.fft.fftfreq(n, 1 / n) for n in basis.shape), indexing="ij")
+    squared = np.sum(np.square(axes), axis=0)
+    return BlockCirculant.from_symbol(basis, np.exp(-2 * (np.pi * width) ** 2 * squared))
+
+
+def exponential_blur(basis: Basis, *, width: Positive = 0.05) -> BlockCirculant:
+    """Periodic one-sided blur exp(-x / width) / width along the first axis. Not symmetric."""
+    axes = np.meshgrid(*(np.fft.fftfreq(n, 1 / n) for n in basis.shape), indexing="ij")
+    return BlockCirculant.from_symbol(basis, 1 / (1 + 2j * np.pi * width * axes[0]), t=1.0)

@@ -1,0 +1,39 @@
+"""Periodic operators that satisfy Assumption 3.1, discretized exactly from their eigenvalues."""
+
+import numpy as np
+
+from noisyop.errors import InputError
+from noisyop.galerkin import BlockCirculant, first_wavelets
+from noisyop.parameters import Positive
+from noisyop.wavelets import Array, Basis
+
+__all__ = ["convolution", "diagonal", "single_layer"]
+COMPACT = True  # stored in O(n log n) numbers, so the grid may be far finer than any dense matrix
+
+
+def single_layer(basis: Basis) -> BlockCirculant:
+    """The single-layer potential of section 6.2, with kernel -log(|sin pi(x - y)| / 2). t = 1.
+
+    Notes:
+        The eigenvalues are log 4 for the constant and 1 / (2|k|) otherwise.
+    """
+    if basis.d != 1:
+        raise InputError("single_layer needs d = 1. For d = 2 use convolution.")
+    k = _frequencies(basis)
+    return BlockCirculant.from_symbol(basis, np.where(k, 0.5 / np.maximum(k, 1), np.log(4)), t=1.0)
+
+
+def convolution(basis: Basis, *, t: Positive = 1.0) -> BlockCirculant:
+    """Periodic convolution with eigenvalues |k|^-t, and 1 for the constant."""
+    return BlockCirculant.from_symbol(basis, np.maximum(_frequencies(basis), 1) ** -t, t)
+
+
+def diagonal(basis: Basis, *, t: Positive = 1.0) -> BlockCirculant:
+    """Diagonal in the wavelet basis, with eigenvalue 2^(-jt) on level j: the sparsest operator."""
+    columns = first_wavelets(basis) * 2.0 ** (-t * basis.levels)
+    return BlockCirculant(basis, t, columns, columns)
+
+
+def _frequencies(basis: Basis) -> Array:
+    axes = np.meshgrid(*(np.fft.fftfreq(n, 1 / n) for n in basis.shape), indexing="ij")
+    return np.asarray(np.linalg.norm(axes, axis=0))

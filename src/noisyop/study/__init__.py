@@ -1,0 +1,1 @@
+"""Simulation studies: from the config to risks, rates and verdicts."""

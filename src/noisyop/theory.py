@@ -1,0 +1,116 @@
+"""The paper's rates and levels as formulas. Exponents are those of the RMSE: r, not 2r."""
+
+import math
+from typing import Literal
+
+from noisyop.errors import InputError
+
+__all__ = [
+    "dense_exponent",
+    "linear_exponent",
+    "linear_level",
+    "minimax_exponent",
+    "nonlinear1_level",
+    "nonlinear2_level",
+    "region",
+    "sparse_exponent",
+    "sparse_operator_exponent",
+    "threshold",
+]
+
+
+def dense_exponent(s: float, t: float, d: int) -> float:
+    """r(s, t, d) = 2s / (2s + 2t + d), of Proposition 3.2."""
+    _check(s, t, d)
+    return 2 * s / (2 * s + 2 * t + d)
+
+
+def region(s: float, p: float, t: float, d: int) -> Literal["dense", "sparse"]:
+    """The side of the critical line (5.1) that (s, p) lies on. The line itself is sparse."""
+    _check(s, t, d)
+    sobolev_smoothness(s, p, d)
+    critical = 1 / 2 + s / (2 * t + d)
+    return "sparse" if 1 / p > critical or math.isclose(1 / p, critical) else "dense"
+
+
+def sparse_exponent(s: float, p: float, t: float, d: int) -> float:
+    """(s + d/2 - d/p) / (s + t + d/2 - d/p), of Theorem 5.1, against ``threshold(x)``."""
+    if region(s, p, t, d) == "dense":
+        raise InputError(
+            f"s = {s:g}, p = {p:g} lies in the dense region, 1/p < 1/2 + s/(2t + d), "
+            "where the sparse exponent does not apply. Use r(s, t, d)."
+        )
+    smoothness = sobolev_smoothness(s, p, d)
+    return smoothness / (smoothness + t)
+
+
+def minimax_exponent(s: float, p: float, t: float, d: int) -> float:
+    """The best exponent over the Besov ball B^s_pp, in either region (Theorems 5.1 and 5.2)."""
+    return dense_exponent(s, t, d) if region(s, p, t, d) == "dense" else sparse_exponent(s, p, t, d)
+
+
+def linear_exponent(s: float, p: float, t: float, d: int) -> float:
+    """The best exponent of a linear method: r(s + d/2 - d/p, t, d) for p < 2, else r(s, t, d)."""
+    _check(s, t, d)
+    smoothness = sobolev_smoothness(s, p, d)
+    return dense_exponent(smoothness, t, d) if smoothness else 0.0
+
+
+def sparse_operator_exponent(s: float, t: float, d: int) -> float:
+    """min((2s - d) / 2t, 1): Nonlinear II in delta, on a wavelet-diagonal operator (section 6.2)."""
+    _check(s, t, d)
+    if s <= d / 2:
+        raise InputError(f"restriction (5.5) needs s > d/2, but s = {s:g} and d = {d}.")
+    return min((2 * s - d) / (2 * t), 1.0)
+
+
+def sobolev_smoothness(s: float, p: float, d: int) -> float:
+    """The largest alpha with B^s_pp inside H^alpha."""
+    if not p >= 1:
+        raise InputError(f"Theorem 5.1 needs p >= 1, not p = {p:g}.")
+    smoothness = s - d * max(1 / p - 1 / 2, 0)
+    if smoothness < -1e-12:
+        raise InputError(
+            f"s + d/2 - d/p = {smoothness:g} is negative, so the Besov ball is not in L2. "
+            "Raise s or p."
+        )
+    return max(smoothness, 0.0)
+
+
+def threshold(x: float) -> float:
+    """x sqrt|log x|, with its limit 0 at x = 0. T(x) of (4.4) is kappa times this."""
+    if not x >= 0:
+        raise InputError(f"a noise level cannot be {x:g}. Give 0 or more.")
+    return x * math.sqrt(abs(math.log(x))) if x else 0.0
+
+
+def linear_level(delta: float, epsilon: float, s: float, t: float, d: int) -> float:
+    """j with 2^j = max(delta, epsilon)^(-2/(2s + 2t + d)): Proposition 3.2, and j0 of Theorem 5.1."""
+    _check(s, t, d)
+    return _octaves(max(delta, epsilon)) / (s + t + d / 2)
+
+
+def nonlinear1_level(delta: float, epsilon: float, t: float, d: int) -> float:
+    """j1 of Theorem 5.1, capped where the perturbation delta 2^(j(t + d/2)) would diverge."""
+    _check(1, t, d)
+    return min(_octaves(max(delta, epsilon)) / t, _octaves(delta) / (t + d / 2))
+
+
+def nonlinear2_level(delta: float, epsilon: float, t: float, d: int) -> float:
+    """J of Theorem 5.5: 2^J = min(epsilon^(-1/t), (delta sqrt|log delta|)^(-1/(t + d)))."""
+    _check(1, t, d)
+    return min(_octaves(epsilon) / t, _octaves(threshold(delta)) / (t + d))
+
+
+def _octaves(x: float) -> float:
+    if not x >= 0:
+        raise InputError(f"a noise level cannot be {x:g}. Give 0 or more.")
+    return -math.log2(x) if x else math.inf
+
+
+def _check(s: float, t: float, d: int) -> None:
+    for name, value in (("the smoothness s", s), ("the degree of ill-posedness t", t)):
+        if not 0 < value < math.inf:
+            raise InputError(f"the theorems need {name} to be positive and finite, not {value:g}.")
+    if not (d >= 1 and float(d).is_integer()):
+        raise InputError(f"the dimension d is a positive whole number, not {d}.")

@@ -1,0 +1,168 @@
+"""Orthonormal periodized wavelet bases, with coefficients ordered from coarse to fine."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+import pywt
+from numpy.typing import ArrayLike, NDArray
+
+from noisyop.errors import InputError
+from noisyop.parameters import WAVELETS, WAVELETS_IN_WORDS
+
+Array = NDArray[np.float64]
+
+
+class Band(NamedTuple):
+    """The translates of one wavelet: one level, one orientation."""
+
+    level: int
+    span: slice
+    shape: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Basis:
+    """An orthonormal basis for samples on a grid of the given shape, (n,) or (rows, columns).
+
+    The first ``dim(j)`` coefficients span V_j. Level 0 is the constant, and on a grid of side 2^J
+    ``dim(j)`` is 2^(j d). A side that is no power of two is first split, by cosine transforms, into
+    the largest power of two of low frequencies and the rest, which forms one last level.
+    """
+
+    shape: tuple[int, ...]
+    wavelet: str = "db8"
+
+    def __post_init__(self) -> None:
+        if self.wavelet not in WAVELETS:
+            raise InputError(
+                f"{self.wavelet!r} is not an orthogonal wavelet. Choose {WAVELETS_IN_WORDS}."
+            )
+        if len(self.shape) not in (1, 2) or min(self.shape) < 1:
+            raise InputError(f"A grid has one or two positive sides, not {self.shape}.")
+
+    @classmethod
+    def dyadic(cls, depth: int, d: int = 1, wavelet: str = "db8") -> "Basis":
+        """The basis of V_depth on the unit interval or square."""
+        return cls((2**depth,) * d, wavelet)
+
+    @property
+    def d(self) -> int:
+        return len(self.shape)
+
+    @cached_property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @cached_property
+    def depth(self) -> int:
+        """The finest level."""
+        return len(self._corners) - 1
+
+    def dim(self, level: int) -> int:
+        """The dimension of V_level. Levels past the finest give the whole space."""
+        return math.prod(self._corners[min(level, self.depth)])
+
+    def grid(self) -> tuple[Array, ...]:
+        """The coordinates of the cells' midpoints in the unit interval or square."""
+        return tuple(np.meshgrid(*((np.arange(n) + 0.5) / n for n in self.shape), indexing="ij"))
+
+    @cached_property
+    def bands(self) -> tuple[Band, ...]:
+        bands, start = [], 0
+        for level, box in self._boxes():
+            shape = tuple(side.stop - side.start for side in box)
+            bands.append(Band(level, slice(start, start + math.prod(shape)), shape))
+            start += math.prod(shape)
+        return tuple(bands)
+
+    @cached_property
+    def levels(self) -> NDArray[np.int64]:
+        """The level of each coefficient."""
+        levels = np.concatenate([np.full(math.prod(b.shape), b.level) for b in self.bands])
+        levels.flags.writeable = False
+        return levels
+
+    def analyze(self, samples: ArrayLike) -> Array:
+        """The coefficients of samples along the last axis. An image is flattened row by row."""
+        work = np.array(samples, dtype=float)
+        batch = work.shape[:-1]
+        work = work.reshape(*batch, *self.shape)
+        for level in range(self.depth, 0, -1):
+            for axis, corner, keep in self._steps(level):
+                work[corner] = np.concatenate(self._split(work[corner], axis, keep), axis)
+        return np.take(work.reshape(*batch, self.size), self._order, axis=-1)
+
+    def synthesize(self, coefficients: ArrayLike) -> Array:
+        """The inverse of ``analyze``. Missing fine coefficients count as zero."""
+        given = np.asarray(coefficients, dtype=float)
+        batch = given.shape[:-1]
+        work = np.zeros((*batch, self.size))
+        work[..., self._order[: given.shape[-1]]] = given
+        work = work.reshape(*batch, *self.shape)
+        for level in range(1, self.depth + 1):
+            for axis, corner, keep in self._steps(level):
+                low, high = np.split(work[corner], [keep], axis)
+                work[corner] = self._merge(low, high, axis)
+        return work.reshape(*batch, self.size)
+
+    @cached_property
+    def _corners(self) -> list[tuple[int, ...]]:
+        """The shape of V_j for each level j: a leading corner of the array transformed in place."""
+        core = tuple(1 << (n.bit_length() - 1) for n in self.shape)
+        corners = [self.shape] if core == self.shape else [self.shape, core]
+        while max(corners[-1]) > 1:
+            corners.append(tuple(max(n // 2, 1) for n in corners[-1]))
+        return corners[::-1]
+
+    def _boxes(self) -> Iterator[tuple[int, tuple[slice, ...]]]:
+        """Each band's level and place in the array transformed in place."""
+        yield 0, (slice(0, 1),) * self.d
+        for level in range(1, self.depth + 1):
+            sides = zip(self._corners[level - 1], self._corners[level], strict=True)
+            parts = [[slice(0, a), slice(a, b)] if a < b else [slice(0, a)] for a, b in sides]
+            for box in list(product(*parts))[1:]:
+                yield level, box
+
+    @cached_property
+    def _order(self) -> NDArray[np.int64]:
+        index = np.arange(self.size).reshape(self.shape)
+        return np.concatenate([index[box].ravel() for _, box in self._boxes()])
+
+    def _steps(self, level: int) -> Iterator[tuple[int, tuple[slice, ...], int]]:
+        """For each axis that shrinks below this level: the axis, V_level's corner, the new side."""
+        coarse, fine = self._corners[level - 1], self._corners[level]
+        corner: tuple[slice, ...] = (..., *map(slice, fine))  # type: ignore[arg-type]
+        for axis in range(-self.d, 0):
+            if coarse[axis] < fine[axis]:
+                yield axis, corner, coarse[axis]
+
+    def _split(self, values: Array, axis: int, keep: int) -> list[Array]:
+        if 2 * keep == values.shape[axis]:
+            return list(pywt.dwt(values, self.wavelet, mode="periodization", axis=axis))
+        from scipy.fft import dct, idct  # dyadic grids, and so all studies, skip this import
+
+        parts = np.split(dct(values, axis=axis, norm="ortho"), [keep], axis)
+        return [idct(part, axis=axis, norm="ortho") for part in parts]
+
+    def _merge(self, low: Array, high: Array, axis: int) -> Array:
+        if low.shape == high.shape:
+            return np.asarray(pywt.idwt(low, high, self.wavelet, mode="periodization", axis=axis))
+        from scipy.fft import dct, idct
+
+        spectrum = np.concatenate([dct(v, axis=axis, norm="ortho") for v in (low, high)], axis)
+        return np.asarray(idct(spectrum, axis=axis, norm="ortho"))
+
+
+def to_wavelets(matrix: Array, rows: Basis, columns: Basis, *, overwrite: bool = False) -> Array:
+    """The Galerkin matrix of a matrix that acts on samples. Strips keep the working memory low."""
+    result = matrix if overwrite else np.array(matrix, dtype=float)
+    for view, basis in ((result, columns), (result.T, rows)):
+        for start in range(0, len(view), 128):
+            strip = view[start : start + 128]
+            strip[:] = basis.analyze(np.ascontiguousarray(strip))
+    return result
