@@ -9,7 +9,7 @@ import importlib
 import importlib.util
 import sys
 import typing
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
@@ -49,12 +49,19 @@ class Entry:
     takes_any: bool
     constants: Mapping[str, Any]
 
-    def checked(self, given: Mapping[str, Any]) -> dict[str, Any]:
-        """The given parameters, checked and converted, with the defaults filled in."""
+    @property
+    def built_in(self) -> bool:
+        return self.name == self.function
+
+    def checked(self, given: Mapping[str, Any], also: Iterable[str] = ()) -> dict[str, Any]:
+        """The given parameters, checked and converted, with the defaults filled in.
+
+        ``also`` names further keys that a misspelt one may have meant.
+        """
         values = {}
         for key in given:
             if key not in self.parameters and not self.takes_any:
-                cure = suggest(key, self.parameters)
+                cure = suggest(key, [*self.parameters, *also])
                 raise InputError(f"{self.name} has no parameter {key!r}. {cure}")
         for key, parameter in self.parameters.items():
             if parameter.default is REQUIRED and key not in given:
@@ -69,17 +76,18 @@ class Entry:
 
     def load(self) -> Callable[..., Any]:
         """Import the function. A user's file may import the modules that lie beside it."""
-        if self.name == self.function:
+        if self.built_in:
             module_name = ".".join(self.path.relative_to(PACKAGE.parent).with_suffix("").parts)
             module = importlib.import_module(module_name)
         else:
             folder = str(self.path.resolve().parent)
             if folder not in sys.path:
                 sys.path.insert(0, folder)
+            # Cached bytecode outlives an edit of the same length made within the same second.
+            sys.dont_write_bytecode = True
             spec = importlib.util.spec_from_file_location(f"plugin_{self.path.stem}", self.path)
             assert spec is not None
             module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-            # From the source: cached bytecode can outlive an edit made within the same second.
             exec(compile(self.path.read_bytes(), self.path, "exec"), module.__dict__)
         return typing.cast(Callable[..., Any], getattr(module, self.function))
 

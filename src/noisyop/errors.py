@@ -1,6 +1,7 @@
 """Errors that a user can cure. They are shown without a traceback."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -10,6 +11,15 @@ class InputError(ValueError):
 
 class NotApplicable(InputError):
     """Raised by an estimator that declines a problem. The message gives the reason."""
+
+
+@contextmanager
+def place(name: str) -> Iterator[None]:
+    """Say where an error of the user's was found."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
 
 
 def suggest(word: object, choices: Iterable[str]) -> str:

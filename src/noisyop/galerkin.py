@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -11,6 +11,12 @@ from numpy.typing import NDArray
 from noisyop.wavelets import Array, Band, Basis, to_wavelets
 
 _KEPT_DIMENSION = 4096
+
+
+class Sliceable(Protocol):
+    """An array, in memory or on disk."""
+
+    def __getitem__(self, where: Any, /) -> Any: ...
 
 
 class Galerkin(ABC):
@@ -47,7 +53,7 @@ class Galerkin(ABC):
 class Dense(Galerkin):
     """Any operator. The matrix is only ever sliced, so it can stay on disk."""
 
-    def __init__(self, basis: Basis, t: float | None, matrix: Array) -> None:
+    def __init__(self, basis: Basis, t: float | None, matrix: Sliceable) -> None:
         super().__init__(basis, t)
         self.matrix = matrix
 
@@ -61,7 +67,7 @@ class Dense(Galerkin):
         return np.concatenate([self.matrix[row : row + 256] @ coefficients for row in strips])
 
     def arrays(self) -> dict[str, Array]:
-        return {"matrix": self.matrix}
+        return {"matrix": self.matrix[:]}
 
     def _build(self, dim: int) -> Array:
         return np.require(self.matrix[:dim, :dim], requirements=["OWNDATA", "WRITEABLE"])
@@ -74,7 +80,7 @@ class BlockCirculant(Galerkin):
     the matrix's column and row for the first wavelet of band b: O(n log n) numbers in all.
     """
 
-    def __init__(self, basis: Basis, t: float | None, columns: Array, rows: Array) -> None:
+    def __init__(self, basis: Basis, t: float | None, columns: Sliceable, rows: Sliceable) -> None:
         super().__init__(basis, t)
         self.columns = columns
         self.rows = rows
@@ -109,7 +115,7 @@ class BlockCirculant(Galerkin):
         return image
 
     def arrays(self) -> dict[str, Array]:
-        return {"columns": self.columns, "rows": self.rows}
+        return {"columns": self.columns[:], "rows": self.rows[:]}
 
     def _build(self, dim: int) -> Array:
         matrix = np.empty((dim, dim))
@@ -126,11 +132,11 @@ class BlockCirculant(Galerkin):
     def _pairs(self, dim: int) -> Iterator[tuple[Band, Band, Array, Array]]:
         """Each pair of bands, with the coarser one's first column and row within the finer."""
         bands = [band for band in self.basis.bands if band.span.stop <= dim]
+        columns, rows = self.columns[: len(bands), :dim], self.rows[: len(bands), :dim]
         for index, coarse in enumerate(bands):
-            column, row = self.columns[index, :dim], self.rows[index, :dim]
             for fine in bands[index:]:
-                parts = (whole[fine.span].reshape(fine.shape) for whole in (column, row))
-                yield coarse, fine, next(parts), next(parts)
+                column, row = (x[index, fine.span].reshape(fine.shape) for x in (columns, rows))
+                yield coarse, fine, column, row
 
 
 def first_wavelets(basis: Basis) -> Array:

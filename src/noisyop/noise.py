@@ -13,7 +13,7 @@ from noisyop.wavelets import Array, Basis
 # Blocks up to this dimension are kept between noise levels. Larger ones are redrawn: that costs
 # little beside their factorization, and halves the memory.
 KEPT_DIMENSION = 4096
-_DATA, _OPERATOR = 0, 1
+_DATA, _OPERATOR, _SAMPLE = 0, 1, 2
 _STRIP_ROWS = 256
 
 
@@ -48,6 +48,10 @@ class Draw:
                 grown[place] = values
             self._kept, self._kept_level = grown, level
         return self._kept[:dim, :dim]
+
+    def sample_stream(self, n: int) -> np.random.Generator:
+        """For a design that draws a sample of size n in place of white noise."""
+        return self._stream(_SAMPLE, n)
 
     def observe(self, K: Galerkin, Kf: Array, delta: float, epsilon: float) -> Observation:
         """The observation of the operator K and of the exact data Kf."""

@@ -1,5 +1,6 @@
 """What an estimator is given, and what it returns."""
 
+import time
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any, TypeVar, cast
@@ -10,6 +11,8 @@ from noisyop.errors import InputError
 from noisyop.wavelets import Array, Basis
 
 T = TypeVar("T")
+
+BAND_FACTOR = 1.96  # standard errors in the half-width of a pointwise 95% band
 
 
 class Observation:
@@ -34,6 +37,7 @@ class Observation:
         self.epsilon = epsilon
         self.basis = basis
         self.data_basis = data_basis or basis
+        self.seconds_drawing = 0.0  # spent on making blocks, and not charged to the method
         self._make_block = K if callable(K) else lambda _level: K
         self._block: Array = np.empty((0, 0))
         self._shared: dict[Hashable, Any] = {}
@@ -47,7 +51,9 @@ class Observation:
         """The observed matrix and data, projected on V_level."""
         rows, columns = self.data_basis.dim(level), self.basis.dim(level)
         if self._block.shape[0] < rows or self._block.shape[1] < columns:
+            start = time.perf_counter()
             self._block = _read_only(self._make_block(level))
+            self.seconds_drawing += time.perf_counter() - start
         return self._block[:rows, :columns], self.g[:rows]
 
     def shared(self, key: Hashable, compute: Callable[[], T]) -> T:

@@ -1,0 +1,86 @@
+"""Measures a discretized operator against Assumption 3.1."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from noisyop.galerkin import Galerkin
+from noisyop.wavelets import Array
+
+DEGREE_TOLERANCE = 0.2  # plus a tenth of the declared degree
+_LARGEST_DIMENSION = 1024
+_ROUNDING = 1e-14  # of a singular value, against the largest
+_SEVERE_DEGREE = 8
+_LEAK = 0.25  # the growth per level, in octaves, past which K does not map L2 into H^t
+_NEGLIGIBLE = 1e-3  # of an entry, against the largest in its row
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """``inverse_norms`` holds |K_j^-1| for j = 0, 1, ..., as far as rounding lets it be measured."""
+
+    declared_t: float | None
+    measured_t: float | None
+    inverse_norms: list[float]
+    density: float  # the share of entries that are not negligible
+    violations: list[str]
+
+    def mapping_constant(self, t: float) -> float | None:
+        """Q(K) of (3.3), over the measured levels."""
+        return max((2 ** (-j * t) * norm for j, norm in enumerate(self.inverse_norms)), default=None)
+
+    def contradicts(self, t: float) -> bool:
+        return self.measured_t is not None and abs(self.measured_t - t) > DEGREE_TOLERANCE + t / 10
+
+
+def diagnose(operator: Galerkin) -> Diagnosis:
+    basis = operator.basis
+    # On the grid's own level, what is seen is the quadrature more than the operator.
+    top = max(j for j in range(basis.depth) if basis.dim(j) <= _LARGEST_DIMENSION)
+    K = operator.block(top)
+    blocks = [K[: basis.dim(j), : basis.dim(j)] for j in range(top + 1)]
+    spectra = [np.linalg.svd(block, compute_uv=False) for block in blocks]
+    rounding = _ROUNDING * spectra[-1][0]
+    smallest = np.array([spectrum[-1] for spectrum in spectra])
+    measurable = int(np.argmin(np.append(smallest > rounding, False)))
+    inverse_norms = 1 / smallest[:measurable]
+    degree = _growth(inverse_norms)
+
+    violations = []
+    if np.abs(K - K.T).max() > 1e-9 * np.abs(K).max():
+        violations.append("is not symmetric")
+    if np.linalg.eigvalsh(K + K.T)[0] < -100 * rounding:
+        violations.append("is not positive")
+    if _is_severe(inverse_norms, ran_out=measurable <= top):
+        violations.append("is severely ill-posed")
+        degree = None
+    elif degree is not None and _leaks(K, basis.levels[: len(K)], operator.t or degree):
+        violations.append("has boundary effects under periodized wavelets")
+    elif degree is not None and degree < 0.05:
+        violations.append("is not ill-posed")
+    density = np.mean(np.abs(K) > _NEGLIGIBLE * np.abs(K).max(axis=1, keepdims=True))
+    return Diagnosis(operator.t, degree, inverse_norms.tolist(), float(density), violations)
+
+
+def _growth(values: Array) -> float | None:
+    """In octaves per level, over the last two steps."""
+    return float(np.log2(values[-1] / values[-3]) / 2) if len(values) >= 4 else None
+
+
+def _is_severe(inverse_norms: Array, ran_out: bool) -> bool:
+    """Whether the decay outruns any power: it is huge, or hits rounding while it quickens."""
+    steps = np.diff(np.log2(inverse_norms))
+    if len(steps) < 3:
+        return ran_out
+    if steps[-1] > _SEVERE_DEGREE or (ran_out and steps[-1] > 1.5 * steps[-2]):
+        return True
+    # Singular, although a power law would have stayed far above rounding.
+    return bool(ran_out and inverse_norms[-1] / inverse_norms[0] * 2 ** steps[-1] < 1e-2 / _ROUNDING)
+
+
+def _leaks(K: Array, levels: Array, t: float) -> bool:
+    """Whether smooth functions are mapped to ones with a jump or kink, so that |K|_L2->H^t grows."""
+    smooth = K[:, levels <= 2] * 2.0 ** (t * levels[:, None])
+    norms = np.array([np.linalg.norm(smooth[levels == j]) for j in range(int(levels[-1]) + 1)])
+    growth = _growth(norms.clip(1e-300))
+    return growth is not None and growth > _LEAK and bool(norms[-1] > 0.1 * norms[:3].max())

@@ -1,0 +1,1 @@
+"""The parts of ``auto``: docs/auto.md gives the formulas."""

@@ -1,0 +1,131 @@
+"""The posterior of f under one prior, whose variances are set at their own posterior mode."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import cho_solve, lapack, solve_triangular
+
+from noisyop.estimators.bayes.priors import Prior
+from noisyop.wavelets import Array
+
+_ITERATIONS = 30
+_LEAST_GAIN = 0.05  # in log evidence, for one more step
+_LONGEST_STEP = 4.0  # in any log variance
+_NOISE_DRIFT = 0.2  # in any log variance, before the rows are weighted afresh
+
+
+@dataclass(frozen=True)
+class Model:
+    """g = K f + noise, where the entries of K have the variances V and those of g ``floor``."""
+
+    K: Array
+    V: Array
+    g: Array
+    floor: float
+
+    def noise(self, energy: Array) -> Array:
+        """The variance of each row of g - K f, given the mean squares of f's coefficients."""
+        return np.asarray(self.floor + self.V[:, : len(energy)] @ energy)
+
+
+class Regression:
+    """A linear model whose rows are weighted to unit noise."""
+
+    def __init__(self, design: Array, g: Array, noise: Array) -> None:
+        self.noise = noise
+        self.design = design / np.sqrt(noise)[:, None]
+        self.data = g / np.sqrt(noise)
+        self.gram = self.design.T @ self.design
+        self.projections = self.data @ self.design
+
+
+class Gaussian:
+    """The posterior of a regression's weights, given their prior log variances."""
+
+    def __init__(self, regression: Regression, log_variances: Array) -> None:
+        self.sd = np.exp(log_variances / 2)
+        precision = regression.gram * self.sd
+        precision *= self.sd[:, None]
+        diagonal = np.einsum("ii->i", precision)
+        diagonal += 1 + 1e-13 * diagonal  # the last term outweighs the Gram matrix's rounding
+        self.factor = lapack.dpotrf(precision.T, lower=True, overwrite_a=True)[0]
+        self.standardized = lapack.dpotrs(self.factor, self.sd * regression.projections, lower=True)[0]
+        self.mean = self.sd * self.standardized
+        residual = regression.data - regression.design @ self.mean
+        misfit = residual @ residual + self.standardized @ self.standardized
+        volume = 2 * np.log(self.factor.diagonal()).sum() + np.log(regression.noise).sum()
+        self.log_evidence = float(-(misfit + volume) / 2)
+
+    @cached_property
+    def root(self) -> Array:
+        """R with R'R the posterior covariance."""
+        return np.asarray(lapack.dtrtri(self.factor, lower=True)[0] * self.sd)
+
+    @cached_property
+    def variances(self) -> Array:
+        return np.asarray(np.einsum("ij,ij->j", self.root, self.root))
+
+
+@dataclass(frozen=True)
+class Fit:
+    prior: Prior
+    theta: Array
+    regression: Regression
+    posterior: Gaussian
+    curvature: Array  # the Cholesky factor of theta's posterior precision
+
+    @property
+    def log_evidence(self) -> float:
+        """With theta integrated out by Laplace's approximation."""
+        penalty = self.theta @ self.theta / 2 + np.log(self.curvature.diagonal()).sum()
+        return float(self.posterior.log_evidence - penalty)
+
+    def cautious(self) -> Gaussian:
+        """The posterior with each log variance one standard deviation above its mode."""
+        loadings = self.prior.loadings
+        spread = np.linalg.norm(solve_triangular(self.curvature, loadings.T, lower=True), axis=0)
+        return Gaussian(self.regression, self.prior.mean + loadings @ self.theta + spread)
+
+
+def fit(model: Model, prior: Prior, theta: Array, noise: Array) -> Fit:
+    """Fisher scoring from the given theta, with the noise of the rows following the estimate."""
+    design, loadings = prior.design(model.K), prior.loadings
+    theta = np.pad(theta, (0, loadings.shape[1] - len(theta)))
+    regression = Regression(design, model.g, noise)
+
+    def posterior_at(point: Array) -> Gaussian:
+        return Gaussian(regression, prior.mean + loadings @ point)
+
+    posterior = posterior_at(theta)
+    for _ in range(_ITERATIONS):
+        noise = model.noise(_energy(prior, posterior))
+        reweigh = np.abs(np.log(noise / regression.noise)).max() > _NOISE_DRIFT
+        if reweigh:
+            regression = Regression(design, model.g, noise)
+            posterior = posterior_at(theta)
+        resolved = 1 - posterior.variances / posterior.sd**2
+        score = (posterior.standardized**2 - resolved) / 2
+        # The positive score damps the step of a variance that is far too small.
+        weighted = loadings * np.sqrt(resolved**2 / 2 + np.maximum(score, 0))[:, None]
+        curvature = np.linalg.cholesky(np.eye(len(theta)) + weighted.T @ weighted)
+        gradient = score @ loadings - theta
+        step = cho_solve((curvature, True), gradient, check_finite=False)
+        if gradient @ step < _LEAST_GAIN and not reweigh:
+            break
+        step /= max(1, np.abs(loadings @ step).max() / _LONGEST_STEP)
+        for trial in theta + 3.0 ** -np.arange(5)[:, None] * step:
+            candidate = posterior_at(trial)
+            if candidate.log_evidence - trial @ trial / 2 > posterior.log_evidence - theta @ theta / 2:
+                theta, posterior = trial, candidate
+                break
+        else:
+            if not reweigh:
+                break
+    return Fit(prior, theta, regression, posterior, curvature)
+
+
+def _energy(prior: Prior, posterior: Gaussian) -> Array:
+    """The posterior mean square of each wavelet coefficient, less the weights' covariances."""
+    spread = posterior.variances if prior.atoms is None else posterior.variances @ prior.atoms**2
+    return np.asarray(prior.coefficients(posterior.mean) ** 2 + spread)

@@ -1,0 +1,24 @@
+"""The reference that prices the operator noise."""
+
+from noisyop.errors import NotApplicable
+from noisyop.estimators.nonlinear2 import nonlinear2
+from noisyop.observation import Estimate, Observation
+from noisyop.parameters import LevelRule, NonNegative, Positive
+
+__all__ = ["known_operator"]
+WORKSPACE = 2
+EXACT_OPERATOR = True  # a study hands it K in place of K_delta, and labels it oracle
+
+
+def known_operator(
+    observation: Observation,
+    *,
+    level: LevelRule = "lepski",
+    c: Positive = 1.0,
+    kappa: NonNegative = 1.5,
+    t: Positive | None = None,
+) -> Estimate:
+    """The nonlinear Galerkin method of Cohen, Hoffmann and Reiss: Nonlinear II with delta = 0."""
+    if observation.delta:
+        raise NotApplicable("known_operator needs the exact operator. Set delta to 0.")
+    return nonlinear2(observation, level=level, c=c, kappa=kappa, t=t)

@@ -1,0 +1,51 @@
+"""A simulated instrumental-variable design (section 2), in which delta = epsilon = n^-1/2."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from noisyop.errors import InputError
+from noisyop.galerkin import Galerkin
+from noisyop.noise import Draw
+from noisyop.observation import Observation
+from noisyop.wavelets import Array, Basis, to_wavelets
+
+_NOISE_SD = 0.7  # of the exogenous part of U
+
+
+def joint_law(operator: Galerkin) -> Array:
+    """P(W in cell i, X in cell j), where W is uniform and X given W follows the kernel."""
+    basis = operator.basis
+    kernel = basis.synthesize(basis.synthesize(operator.block(basis.depth)).T).T
+    if kernel.min() < -1e-12 * kernel.max() or kernel.sum(axis=1).min() <= 0:
+        raise InputError("samples needs an operator with a positive kernel, such as single_layer.")
+    kernel = kernel.clip(0)
+    return np.asarray(kernel / kernel.sum(axis=1, keepdims=True) / basis.size)
+
+
+@dataclass(frozen=True)
+class Design:
+    """Y = f(X) + U, with E[U | W] = 0 but E[U | X] not 0. ``f`` holds the values on the cells."""
+
+    joint: Array
+    f: Array
+    basis: Basis
+
+    def confounder(self) -> Array:
+        """E[U | W, X] = m(X) - E[m(X) | W], for m(x) = cos(2 pi x)."""
+        m = np.cos(2 * np.pi * self.basis.grid()[0])
+        return np.asarray(m - self.basis.size * (self.joint @ m)[:, None])
+
+    def observe(self, n: int, draw: Draw) -> Observation:
+        """The sample means of psi(W) psi(X) and psi(W) Y over n triples (Y, X, W).
+
+        They depend on the triples only through each cell's count and sum of Y. Those are drawn
+        from their exact law, so the cost does not grow with n.
+        """
+        rng, cells, dim = draw.sample_stream(n), self.basis.size, draw.basis.size
+        counts = rng.multinomial(n, self.joint.ravel()).reshape(cells, cells)
+        sums = np.sum(counts * (self.f + self.confounder()), axis=1)
+        sums += _NOISE_SD * np.sqrt(counts.sum(axis=1)) * rng.standard_normal(cells)
+        K = to_wavelets(counts * (cells / n), self.basis, self.basis, overwrite=True)
+        g = self.basis.analyze(sums * np.sqrt(cells) / n)
+        return Observation(K[:dim, :dim], g[:dim], n**-0.5, n**-0.5, draw.basis)

@@ -1,0 +1,72 @@
+"""Figures of one realization, as in the paper's section 6.2."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+
+from noisyop.report.labels import caption
+from noisyop.report.style import new_figure, styles
+from noisyop.study.simulation import Simulation
+from noisyop.wavelets import Array
+
+_SHOWN_BITS = 7  # the paper's Figure 1 shows 2^7 coefficients
+
+
+def operator_figure(simulation: Simulation, delta: float, epsilon: float) -> Figure:
+    """Figure 1: the moduli of K and K_delta in the wavelet basis, in units of delta."""
+    basis = simulation.basis
+    level = min(_SHOWN_BITS // basis.d, basis.depth)
+    matrices = {
+        "$K$": simulation.K.block(level),
+        r"$K_\delta$": simulation.observer(0)(delta, epsilon).block(level)[0],
+    }
+    figure = new_figure(7.4, 3.4)
+    edges = [basis.dim(j) for j in range(max(level - 3, 0), level + 1)]
+    for axes, (name, matrix) in zip(figure.subplots(1, 2), matrices.items(), strict=True):
+        moduli = (np.abs(matrix) / (delta or 1e-3 * np.abs(matrix).max() or 1)).clip(0.1)
+        extent = (0, len(matrix), len(matrix), 0)
+        image = axes.imshow(moduli, norm=LogNorm(0.1, 100), cmap="Greys", extent=extent)
+        axes.set(title=name, xticks=edges, yticks=edges, xlabel="coefficient, coarse to fine")
+        axes.spines[:].set_visible(True)
+    unit = r"$\delta$" if delta else "a thousandth of the largest"
+    figure.colorbar(image, ax=figure.axes, label=f"modulus in units of {unit}", extend="both")
+    return figure
+
+
+def reconstruction_figure(summary: dict[str, Any], simulation: Simulation, examples: Array) -> Figure:
+    """Figure 2: each method's estimate for the first replicate, at the middle noise level."""
+    study, basis = summary["study"], simulation.basis
+    point = len(study["noise"]) // 2
+    rows = pd.DataFrame(summary["risk"]).groupby("method", sort=False).nth(point)
+    truth, *estimates = np.sqrt(basis.size) * basis.synthesize(
+        np.vstack([simulation.truth(0), examples[:, point]])
+    )
+    panels = len(rows) + (basis.d == 2)
+    columns = 2 if panels in (1, 2, 4) else 3 if panels < 13 else 4
+    lines = -(-panels // columns)
+    figure = new_figure(8.0, (2.6 if columns == 2 or basis.d == 2 else 1.7) * lines + 0.3)
+    grid = figure.add_gridspec(lines, columns)
+    low, high = truth.min(), truth.max()
+    margin = 0.25 * (high - low) or 1
+    for index, style in enumerate(styles(study).values()):
+        axes, row = figure.add_subplot(grid[index]), rows.iloc[index]
+        score = "declined" if row["excluded"] == "declined" else f"RMSE {row['rmse']:.3g}"
+        axes.set_title(f"{caption(row)}\n{score}")
+        if basis.d == 2:
+            axes.imshow(estimates[index].reshape(basis.shape), vmin=low, vmax=high, cmap="gray")
+            axes.set_axis_off()
+        else:
+            axes.plot(basis.grid()[0], truth, "--", color="k", linewidth=0.7)
+            axes.plot(basis.grid()[0], estimates[index], color=style["color"])
+            axes.set_ylim(low - margin, high + margin)
+    if basis.d == 2:
+        axes = figure.add_subplot(grid[len(rows)], title="truth")
+        axes.imshow(truth.reshape(basis.shape), cmap="gray")
+        axes.set_axis_off()
+    delta, epsilon = study["noise"][point]
+    dashed = ", truth dashed" if basis.d == 1 else ""
+    figure.suptitle(rf"{study['name']}: $\delta$ = {delta:g}, $\varepsilon$ = {epsilon:g}{dashed}")
+    return figure

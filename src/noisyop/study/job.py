@@ -1,0 +1,41 @@
+"""Runs one planned job: ``python -m noisyop.study.job PLAN STAGE ID``."""
+
+import importlib
+import json
+import sys
+from pathlib import Path
+
+from noisyop import atomic
+from noisyop.errors import InputError
+from noisyop.study.fingerprint import file_digest
+
+
+def run(plan_file: str, stage: str, key: str) -> None:
+    plan = json.loads(Path(plan_file).read_text(encoding="utf-8"))
+    job = plan["jobs"][stage][key]
+    for name in job["sources"]:
+        if file_digest(name) != plan["digests"][name]:
+            raise InputError(f"{name} changed during the run. Run again.")
+    inputs = {
+        name: Path(item) if isinstance(item, str) else list(map(Path, item))
+        for name, item in job["inputs"].items()
+    }
+    outputs = list(map(Path, job["outputs"]))
+    for path in outputs:
+        atomic.discard_leftovers(path)
+    stamp = outputs.pop(0) if outputs and outputs[0].parent.name == "current" else None
+    if stamp:
+        for outdated in stamp.parent.glob(f"{stage}-*"):
+            outdated.unlink()
+    importlib.import_module(f"noisyop.study.stages.{stage}").run(job["spec"], inputs, outputs)
+    if stamp:
+        atomic.write_text(stamp, "")
+
+
+if __name__ == "__main__":
+    try:
+        run(*sys.argv[1:])
+    except InputError as error:
+        sys.exit(f"noisyop: {error}")
+    except OSError as error:
+        sys.exit(f"noisyop: {error}. Check the folder's free space and permissions, and run again.")

@@ -1,0 +1,33 @@
+"""What the Snakefile does before its rules: find the config, plan the jobs, or stop with a message."""
+
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from noisyop.errors import InputError
+from noisyop.study.plan import Plan
+
+
+def plan_workflow(workflow: Any, config: Mapping[str, Any]) -> Plan:
+    """Config files are read afresh, since Snakemake's reader lets a duplicate key pass.
+
+    The Snakefile has no ``configfile:`` line, which would merge the default studies into a user's.
+    """
+    standalone = workflow.modifier.is_main_snakefile()
+    files = list(workflow.config_settings.configfiles) if standalone else []
+    overrides = dict((workflow.config_settings.config or {}) if standalone else config)
+    if "file" in overrides:
+        files.append(Path(str(overrides.pop("file"))))
+    if not files and (standalone or "studies" not in overrides):
+        local, shipped = Path("config.yaml"), Path(str(workflow.current_basedir), "config.yaml")
+        files = [shipped if shipped.exists() and not local.exists() else local]
+    try:
+        plan = Plan(files, overrides)
+        if not workflow.dryrun:
+            plan.save()
+    except InputError as error:
+        sys.exit(f"noisyop: {error}")
+    except OSError as error:
+        sys.exit(f"noisyop: {error}. Check the folder's free space and permissions, and run again.")
+    return plan

@@ -1,0 +1,175 @@
+"""The keys of the config and the values that each may take. docs/config.md explains them."""
+
+import math
+import re
+from typing import Annotated, Any, Literal
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    field_validator,
+    model_validator,
+)
+
+from noisyop.errors import suggest
+from noisyop.parameters import WAVELETS, WAVELETS_IN_WORDS, AtLeastOne, NonNegative, Positive
+
+Verdict = Literal["match", "faster", "slower", "inconclusive"]
+Exponent = Literal["minimax", "dense", "sparse", "linear", "sparse_operator"]
+
+
+def _name(text: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,47}", text):
+        raise ValueError(
+            f"{text!r} cannot be a name, since names go into paths, tables and LaTeX. "
+            "Use up to 48 of A-Z, a-z, 0-9, _ and -, starting with a letter or digit."
+        )
+    return text
+
+
+def _no_booleans(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError(f"cannot be {value}. Give a number.")
+    return value
+
+
+def _listed(value: object) -> object:
+    """One value, a list, or a geometric range."""
+    if isinstance(value, dict):
+        return Range.model_validate(value).values()
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _call(value: object) -> object:
+    return {"name": value} if isinstance(value, str) else {} if value is None else value
+
+
+NUMBER = BeforeValidator(_no_booleans)
+LISTED = BeforeValidator(_listed)
+Name = Annotated[str, AfterValidator(_name)]
+Levels = Annotated[list[Annotated[NonNegative, NUMBER]], Field(min_length=1), LISTED]
+Verdicts = Annotated[list[Verdict], AfterValidator(sorted), LISTED]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: object) -> object:
+        if isinstance(given, dict) and cls.model_config["extra"] == "forbid":
+            keys = [field.alias or name for name, field in cls.model_fields.items()]
+            for key in given:
+                if key not in keys:
+                    raise ValueError(f"unknown key {key!r}. {suggest(key, keys)}")
+        return given
+
+
+class Range(Section):
+    start: Annotated[Positive, NUMBER] = Field(alias="from")
+    to: Annotated[Positive, NUMBER]
+    points: Annotated[int, NUMBER] = Field(ge=2, le=1000)
+
+    def values(self) -> list[float]:
+        """Rounded, so that a longer range with the same steps finds its levels in the cache."""
+        step = (math.log(self.to) - math.log(self.start)) / (self.points - 1)
+        return [float(f"{self.start * math.exp(step * i):.6g}") for i in range(self.points)]
+
+
+class Noise(Section):
+    delta: Levels = [0.0]
+    epsilon: Levels = [0.0]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _both_alike(cls, given: object) -> object:
+        if isinstance(given, dict) and not given.keys() & {"from", "to", "points"}:
+            return given
+        return {"delta": given, "epsilon": given}
+
+
+class Call(Section):
+    """A function by name. Any other key is one of its parameters."""
+
+    model_config = ConfigDict(extra="allow")
+    name: str
+
+
+class Method(Section):
+    model_config = ConfigDict(extra="allow")
+    name: str | None = None
+    oracle: dict[str, Annotated[list[Any], Field(min_length=1), LISTED]] = {}
+    claim: Exponent | Annotated[NonNegative, NUMBER] | None = None
+    abscissa: Literal["plain", "log"] | None = None
+    expect: Verdicts | None = None
+
+
+NamedCall = Annotated[Call, BeforeValidator(_call)]
+Choices = dict[Name, Annotated[dict[str, Any], BeforeValidator(_call)]]
+
+
+class Study(Section):
+    kind: Literal["rate", "map", "comparison", "paper"] = "rate"
+    operator: NamedCall | None = None
+    operators: Choices = {}
+    signal: NamedCall | None = None
+    signals: Choices = {}
+    shifts: Annotated[list[Annotated[int, NUMBER]], Field(min_length=1, max_length=256)] = [0]
+    d: Annotated[int, NUMBER] = Field(1, ge=1, le=2)
+    wavelet: str = "db8"
+    resolution: Annotated[int, NUMBER] = Field(8, ge=2)
+    max_level: Annotated[int, NUMBER, Field(ge=1)] | None = None
+    s: Annotated[Positive, NUMBER] | None = None
+    p: Annotated[AtLeastOne, NUMBER] | None = None
+    t: Annotated[Positive, NUMBER] | None = None
+    noise: Noise | None = None
+    samples: Annotated[list[Annotated[float, Field(ge=10, le=1e15)]], LISTED] = []
+    replicates: Annotated[int, NUMBER] = Field(20, ge=2, le=10_000_000)
+    batch: Annotated[int, NUMBER] = Field(64, ge=1)
+    methods: dict[Name, Annotated[Method, BeforeValidator(_call)]] = Field(min_length=1)
+    reference: Annotated[list[str], LISTED] = []
+    tolerance: Annotated[Positive, NUMBER] | None = None
+    expect: Verdicts | None = None
+
+    @field_validator("methods", "operators", "signals", mode="before")
+    @classmethod
+    def _plain_list(cls, given: object) -> object:
+        if not (isinstance(given, list) and all(isinstance(name, str) for name in given)):
+            return given
+        labelled = {name.rpartition(":")[2]: name for name in given}
+        if len(labelled) < len(given):
+            raise ValueError("a name is listed twice. Give each its own label, as 'label: name'.")
+        return labelled
+
+    @field_validator("wavelet")
+    @classmethod
+    def _orthogonal(cls, name: str) -> str:
+        if name not in WAVELETS:
+            raise ValueError(f"{name!r} is no orthogonal wavelet. Choose {WAVELETS_IN_WORDS}.")
+        return name
+
+    @model_validator(mode="after")
+    def _one_of_each(self) -> "Study":
+        for one, other in (("operator", "operators"), ("signal", "signals"), ("noise", "samples")):
+            if bool(getattr(self, one)) == bool(getattr(self, other)):
+                raise ValueError(f"give either {one!r} or {other!r}.")
+        return self
+
+
+class Config(Section):
+    seed: Annotated[int, NUMBER] = 0
+    results: str = Field("results", min_length=1)
+    tolerance: Annotated[Positive, NUMBER] = 0.03
+    memory_gib: Annotated[Positive, NUMBER] = 8.0
+    only: Annotated[list[str], LISTED] = []
+    studies: dict[Name, Study] = Field(min_length=1)
+
+    @field_validator("results")
+    @classmethod
+    def _no_wildcards(cls, folder: str) -> str:
+        if set(folder) & set("{}\n\0"):
+            raise ValueError("Snakemake reads braces in a path as wildcards. Choose another folder.")
+        return folder

@@ -1,0 +1,76 @@
+"""Gathers the studies' summaries into the public tables."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+Summary = dict[str, Any]
+
+PUBLISHED = {"linear": 0.029, "nonlinear1": 0.033, "nonlinear2": 0.022}
+_CELL = ["study", "method", "delta", "epsilon"]
+COLUMNS = {
+    "risk": "study method delta epsilon replicates failures rmse rmse_se oracle setting level "
+    "coverage samples excluded",
+    "rates": "study method s p t d regime theory slope slope_low slope_high verdict abscissa "
+    "points tolerance oracle expected advice",
+    "paper": "method published rmse rmse_min rmse_max rmse_se replicates failures oracle setting",
+    "operators": "study operator t t_measured mapping_constant density warning",
+    "comparison": "study method delta epsilon reference ratio ratio_se",
+    "leaderboard": "group method oracle problems ratio ratio_se worst coverage coverage_min",
+    "timing": "study method delta epsilon seconds",
+    "faults": "study method kind count replicate delta epsilon message reproduce",
+}
+
+
+def tables(summaries: Sequence[Summary]) -> dict[str, pd.DataFrame]:
+    risk = _stack(summaries, "risk")
+    whole = {name: _stack(summaries, name) for name in ("rates", "operators", "comparison", "faults")}
+    whole |= {"risk": risk, "timing": risk, "paper": _paper(summaries, risk)}
+    whole["leaderboard"] = leaderboard(summaries)
+    return {name: whole[name].reindex(columns=text.split()) for name, text in COLUMNS.items()}
+
+
+def leaderboard(summaries: Sequence[Summary]) -> pd.DataFrame:
+    """For each family of comparisons, and for all together: geometric means of the RMSE ratios."""
+    compared = [summary for summary in summaries if summary["comparison"]]
+    groups: dict[str, list[Summary]] = {}
+    for summary in compared:
+        groups.setdefault(summary["study"]["family"], []).append(summary)
+    panel = [summary for summary in compared if summary["study"]["kind"] == "comparison"]
+    if len({summary["study"]["family"] for summary in panel}) > 1:
+        groups["all comparisons"] = panel
+    rows = []
+    for group, members in groups.items():
+        cells = _stack(members, "comparison").merge(_stack(members, "risk"), on=_CELL)
+        ranking = []
+        for method, own in cells.groupby("method"):
+            ratio = float(np.exp(np.mean(np.log(own["ratio"]))))
+            variance = sum(each["log_ratio_variance"].get(method, 0) for each in members)
+            ranking.append(
+                {
+                    "group": group,
+                    "method": method,
+                    "oracle": own["oracle"].any(),
+                    "problems": len(own),
+                    "ratio": ratio,
+                    "ratio_se": ratio * variance**0.5 / len(own),
+                    "worst": own["ratio"].max(),
+                    "coverage": own["coverage"].mean(),
+                    "coverage_min": own["coverage"].min(),
+                    "seconds": own["seconds"].mean(),
+                }
+            )
+        rows += sorted(ranking, key=lambda row: row["ratio"])
+    return pd.DataFrame(rows)
+
+
+def _stack(summaries: Sequence[Summary], name: str) -> pd.DataFrame:
+    return pd.DataFrame([row for summary in summaries for row in summary[name]])
+
+
+def _paper(summaries: Sequence[Summary], risk: pd.DataFrame) -> pd.DataFrame:
+    names = [each["study"]["name"] for each in summaries if each["study"]["kind"] == "paper"]
+    rows = risk[risk["study"].isin(names) & risk["method"].isin(PUBLISHED)]
+    return rows.assign(published=rows["method"].map(PUBLISHED))
