@@ -13,19 +13,29 @@ studies:
     replicates: 24
     expect: match # for `snakemake check`
     methods: # s and t are the study's; c is the constant in the theorem's 2^j
+      # kappa must be "sufficiently large": kappa^2 > 2 (2t + d) log 2 tames the false positives.
       linear: {level: a_priori, tau: 10}
-      nonlinear1: {level: a_priori, c: 0.25, form: theorem, kappa: 2, tau: 10}
+      nonlinear1: {level: a_priori, c: 0.25, form: theorem, kappa: 3, tau: 10}
       nonlinear2: {level: a_priori, tau: 10}
 
   dense_delta:
     <<: *dense
-    noise: {delta: {from: 1e-2, to: 1e-7, points: 21}, epsilon: 0}
-    replicates: 12
+    max_level: 9
+    noise: {delta: {from: 1e-2, to: 1e-6, points: 17}, epsilon: 0}
+    methods:
+      linear: {level: a_priori, tau: 10}
+      nonlinear1: {level: a_priori, c: 0.25, form: theorem, kappa: 3, tau: 10}
+      # A convolution is sparse in wavelets, so Theorem 5.5 promises more than r(s, t, d) in delta.
+      nonlinear2: {level: a_priori, tau: 10, expect: faster}
 
   dense_epsilon:
     <<: *dense
-    noise: {delta: 0, epsilon: {from: 1e-2, to: 1e-7, points: 21}}
-    replicates: 12
+    max_level: 9
+    noise: {delta: 0, epsilon: {from: 1e-2, to: 1e-6, points: 17}}
+    methods:
+      linear: {level: a_priori, tau: 10}
+      nonlinear1: {level: a_priori, c: 0.05, form: theorem, kappa: 3, tau: 10}
+      nonlinear2: {level: a_priori, c: 0.05, kappa: 2, tau: 10}
 
   dense_s2:
     <<: *dense
@@ -38,28 +48,34 @@ studies:
     operator: {name: convolution, t: 2}
     max_level: 9
     noise: {from: 1e-2, to: 1e-8, points: 25}
+    methods:
+      linear: {level: a_priori, c: 0.7, tau: 10}
+      nonlinear1: {level: a_priori, c: 0.5, c0: 0.7, form: theorem, kappa: 3, tau: 10}
+      nonlinear2: {level: a_priori, tau: 10}
 
   dense_2d:
     <<: *dense
+    operator: {name: convolution, t: 2}
     d: 2
-    resolution: 9
+    resolution: 8
     max_level: 5
-    noise: {from: 3e-2, to: 3e-5, points: 19}
-    replicates: 12
+    noise: {from: 3e-2, to: 1e-6, points: 19}
+    replicates: 16
     methods:
-      linear: {level: a_priori, tau: 10}
-      nonlinear1: {level: a_priori, c: 0.5, form: theorem, kappa: 2, tau: 10}
+      linear: {level: a_priori, c: 0.7, tau: 10}
+      nonlinear1: {level: a_priori, c: 0.6, c0: 0.7, form: theorem, kappa: 3, tau: 10}
 
   # ---- The sparse rate: 0.200, against 0.286 for r(s, t, d) and 0.167 for a linear method -------
   sparse: &sparse
     <<: *dense
     operator: {name: convolution, t: 2}
     signal: {name: sparse, s: 1, p: 1}
-    noise: {from: 1e-2, to: 1e-8, points: 25}
+    max_level: 9
+    noise: {from: 1e-2, to: 1e-7, points: 21}
     tolerance: 0.015 # less than half the gap between those exponents
     methods:
       linear: {level: a_priori, c: 0.5, tau: 10}
-      nonlinear1: {level: a_priori, c: 0.5, form: theorem, kappa: 2, tau: 10}
+      nonlinear1: {level: a_priori, c: 0.5, form: theorem, kappa: 3, tau: 10}
       # Theorem 5.5's own level is too coarse here: the signal breaks its restriction (5.4).
       nonlinear2: {level: rule_6.1, c: 3, tau: 10}
 
@@ -78,19 +94,18 @@ studies:
     replicates: 12
     methods:
       linear: {level: a_priori, c: 0.5, tau: 10}
-      nonlinear1: {level: a_priori, c: 0.5, form: theorem, kappa: 2, tau: 10}
+      nonlinear1: {level: a_priori, c: 0.5, form: theorem, kappa: 3, tau: 10}
 
   # Nonlinear II is nearly parametric in delta when the operator is sparse (Theorem 5.5).
   sparse_operator:
     <<: *dense
     operator: {name: diagonal, t: 1}
     signal: {name: dense, s: 2}
-    noise: {delta: {from: 1e-2, to: 1e-7, points: 21}, epsilon: 0}
-    replicates: 12
+    noise: {delta: {from: 1e-2, to: 1e-7, points: 41}, epsilon: 0}
     methods:
-      linear: {level: a_priori, tau: 10}
-      nonlinear1: {level: a_priori, c: 0.1, form: theorem, kappa: 2, tau: 10}
-      nonlinear2: {level: a_priori, c: 0.5, kappa: 2, tau: 10}
+      linear: {level: a_priori, c: 0.7, tau: 10}
+      nonlinear1: {level: a_priori, c: 0.1, c0: 0.7, form: theorem, kappa: 3, tau: 10}
+      nonlinear2: {level: a_priori, c: 0.4, kappa: 2, tau: 10}
 
   # ---- A priori against data-driven levels ------------------------------------------------------
   levels:
@@ -110,8 +125,13 @@ studies:
   control_wrong_t:
     <<: *dense
     t: 2
+    max_level: 9
+    noise: {from: 1e-2, to: 1e-6, points: 17}
+    replicates: 12
     methods:
-      linear: {level: a_priori, expect: [faster, slower, inconclusive]}
+      linear: {level: lepski, expect: faster}
+      # A level set from the wrong t has that t's slope. Only the measured degree exposes it.
+      linear_a_priori: {name: linear, level: a_priori, expect: inconclusive}
 
   control_frozen:
     <<: *dense
@@ -127,16 +147,16 @@ studies:
   auto_dense:
     <<: *dense
     max_level: 9
-    noise: {from: 1e-1, to: 1e-6, points: 16}
-    replicates: 8
+    noise: {from: 1e-2, to: 3e-6, points: 11}
+    replicates: 12
     methods:
       auto: {expect: [match, faster]}
 
   auto_sparse:
     <<: *sparse
     max_level: 9
-    noise: {from: 1e-2, to: 1e-7, points: 16}
-    replicates: 8
+    noise: {from: 1e-2, to: 1e-6, points: 11}
+    replicates: 12
     tolerance: 0.03
     methods:
       auto: {expect: [match, faster]}
@@ -147,8 +167,8 @@ studies:
     signal: {name: dense, s: 1.5}
     resolution: 8
     max_level: 7
-    samples: {from: 1e3, to: 1e12, points: 19}
-    replicates: 16
+    samples: {from: 1e3, to: 1e12, points: 28}
+    replicates: 48
     expect: match
     methods:
       linear: {level: a_priori, c: 0.5, tau: 30}

@@ -9,11 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator, NullLocator
+from matplotlib.ticker import MaxNLocator
 
 from noisyop import theory
 from noisyop.report.labels import caption
-from noisyop.report.style import new_figure, styles
+from noisyop.report.style import label_powers, new_figure, styles
 from noisyop.study.rows import abscissa
 from noisyop.wavelets import Array
 
@@ -40,7 +40,7 @@ def rate_figure(summary: Summary) -> Figure:
             line = x[used] ** rate["theory"]
             axes["R"].plot(noise[used], line * np.exp(np.mean(np.log(rmse[used] / line))), **guide)
             axes["S"].axhline(rate["theory"], **guide)
-        axes["S"].plot(*_local_slopes(noise, x, rmse), **style)
+        axes["S"].plot(*_local_slopes(noise, x, rmse, rows["level"].to_numpy()), **style)
         axes["L"].plot(noise, rows["level"], **style)
         handles.append(Line2D([], [], label=_legend(rate), **style))
     handles.append(Line2D([], [], color="k", linewidth=4, alpha=0.25, label="theoretical slope"))
@@ -49,15 +49,16 @@ def rate_figure(summary: Summary) -> Figure:
     figure.legend(handles=handles, loc="outside lower center", ncols=2)
     axes["L"].axhline(study["max_level"], color="0.5", linewidth=0.6)
     axes["L"].yaxis.set_major_locator(MaxNLocator(integer=True))
-    label = "$n^{-1/2}$" if study["instrumental"] else r"noise level max$(\delta, \varepsilon)$"
+    label = "$n^{-1/2}$" if study["instrumental"] else "noise level max(δ, ε)"
     axes["R"].set(xlabel=label, ylabel="RMSE", title=study["name"])
     axes["S"].set(ylabel="local slope")
     axes["L"].set(xlabel=label, ylabel="mean level")
     if any(len(line.get_xdata()) for line in axes["L"].lines[:-1]):  # type: ignore[arg-type]
         axes["R"].set_yscale("log")
+        label_powers(axes["R"].yaxis)
         for each in axes.values():
             each.set_xscale("log")
-            each.xaxis.set_minor_locator(NullLocator())
+            label_powers(each.xaxis)
         axes["S"].set_xlim(axes["L"].get_xlim())
     return figure
 
@@ -68,9 +69,10 @@ def _points(axes: Axes, x: Array, y: Array, used: Array, style: dict[str, Any]) 
     axes.plot(x[~used], y[~used], **hollow)
 
 
-def _local_slopes(noise: Array, x: Array, rmse: Array) -> tuple[Array, Array]:
-    """Between points a quarter of the range apart, which averages over most of a step."""
-    lag = max(1, len(x) // 4)
+def _local_slopes(noise: Array, x: Array, rmse: Array, levels: Array) -> tuple[Array, Array]:
+    """Between points a whole step of the staircase apart, or a third of the range if none shows."""
+    steps = np.flatnonzero(np.diff(np.round(levels)))
+    lag = max(1, round(np.mean(np.diff(steps))) if len(steps) > 2 else len(x) // 3)
     with np.errstate(all="ignore"):
         slopes = np.log(rmse[lag:] / rmse[:-lag]) / np.log(x[lag:] / x[:-lag])
     return np.sqrt(noise[lag:] * noise[:-lag]), slopes
@@ -100,7 +102,7 @@ def map_figure(summary: Summary) -> Figure:
         for axis, values in ((axes.xaxis, table.columns), (axes.yaxis, table.index)):
             ticks = range(0, len(values), -(-len(values) // 4))
             axis.set_ticks(ticks, [f"{values[tick]:.0e}" for tick in ticks])
-        axes.set(title=caption(rows.iloc[0]), xlabel=r"$\delta$", ylabel=r"$\varepsilon$")
+        axes.set(title=caption(rows.iloc[0]), xlabel="δ", ylabel="ε")
     figure.colorbar(image, ax=figure.axes, label="RMSE", shrink=0.8)
     return figure
 

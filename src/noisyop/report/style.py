@@ -1,11 +1,14 @@
 """One look for all figures. Markers and dashes repeat the colours, so they read in grey."""
 
 import io
+import math
 import zlib
 from typing import Any
 
 import matplotlib as mpl
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullLocator
 
 mpl.rcParams.update(
     {
@@ -18,7 +21,6 @@ mpl.rcParams.update(
         "lines.linewidth": 1.1,
         "lines.markersize": 3.6,
         "pdf.fonttype": 42,  # journals refuse Type 3 fonts
-        "axes.formatter.use_mathtext": True,
     }
 )
 
@@ -54,6 +56,23 @@ def styles(study: dict[str, Any]) -> dict[str, dict[str, Any]]:
 
 def new_figure(width: float, height: float) -> Figure:
     return Figure(figsize=(width, height), layout="constrained")
+
+
+def label_powers(axis: Axis) -> None:
+    """Ticks for a logarithmic axis. Plain superscripts draw twice as fast as Matplotlib's math."""
+    low, high = axis.get_view_interval()
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,), numticks=7))
+    axis.set_major_formatter(lambda value, _: _power(value, plain=1e-4 < low and high < 100 * low))
+    axis.set_minor_locator(NullLocator())
+
+
+def _power(value: float, plain: bool) -> str:
+    if plain:
+        return f"{value:g}"
+    exponent = math.floor(math.log10(value) + 1e-9)
+    factor = round(value / 10.0**exponent)
+    power = "10" + str(exponent).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
+    return power if factor == 1 else f"{factor}·{power}"
 
 
 def render(name: str, figure: Figure) -> dict[str, bytes]:
