@@ -56,14 +56,15 @@ studies:
   dense_2d:
     <<: *dense
     operator: {name: convolution, t: 2}
+    signal: {name: dense, s: 1.5}
     d: 2
-    resolution: 8
+    resolution: 7
     max_level: 5
-    noise: {from: 3e-2, to: 1e-6, points: 19}
-    replicates: 16
+    noise: {from: 3e-2, to: 1e-7, points: 23}
+    replicates: 32
     methods:
       linear: {level: a_priori, c: 0.7, tau: 10}
-      nonlinear1: {level: a_priori, c: 0.6, c0: 0.7, form: theorem, kappa: 3, tau: 10}
+      nonlinear1: {level: a_priori, c: 0.4, c0: 0.7, form: theorem, kappa: 3, tau: 10}
 
   # ---- The sparse rate: 0.200, against 0.286 for r(s, t, d) and 0.167 for a linear method -------
   sparse: &sparse
@@ -101,11 +102,11 @@ studies:
     <<: *dense
     operator: {name: diagonal, t: 1}
     signal: {name: dense, s: 2}
-    noise: {delta: {from: 1e-2, to: 1e-7, points: 41}, epsilon: 0}
+    noise: {delta: {from: 1e-2, to: 1e-7, points: 31}, epsilon: 0}
     methods:
       linear: {level: a_priori, c: 0.7, tau: 10}
       nonlinear1: {level: a_priori, c: 0.1, c0: 0.7, form: theorem, kappa: 3, tau: 10}
-      nonlinear2: {level: a_priori, c: 0.4, kappa: 2, tau: 10}
+      nonlinear2: {level: a_priori, c: 0.7, kappa: 2, tau: 10}
 
   # ---- A priori against data-driven levels ------------------------------------------------------
   levels:
@@ -146,17 +147,17 @@ studies:
   # ---- auto, which is given neither s nor t -----------------------------------------------------
   auto_dense:
     <<: *dense
-    max_level: 9
-    noise: {from: 1e-2, to: 3e-6, points: 11}
-    replicates: 12
+    operator: {name: convolution, t: 2}
+    max_level: 8
+    noise: {from: 1e-2, to: 1e-7, points: 16}
     methods:
       auto: {expect: [match, faster]}
 
   auto_sparse:
     <<: *sparse
     max_level: 9
-    noise: {from: 1e-2, to: 1e-6, points: 11}
-    replicates: 12
+    noise: {from: 1e-2, to: 1e-6, points: 17}
+    replicates: 16
     tolerance: 0.03
     methods:
       auto: {expect: [match, faster]}

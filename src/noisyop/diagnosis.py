@@ -36,7 +36,7 @@ class Diagnosis:
 def diagnose(operator: Galerkin) -> Diagnosis:
     basis = operator.basis
     # On the grid's own level, what is seen is the quadrature more than the operator.
-    top = max(j for j in range(basis.depth) if basis.dim(j) <= _LARGEST_DIMENSION)
+    top = min(basis.finest_level_within(_LARGEST_DIMENSION), basis.depth - 1)
     K = operator.block(top)
     blocks = [K[: basis.dim(j), : basis.dim(j)] for j in range(top + 1)]
     spectra = [np.linalg.svd(block, compute_uv=False) for block in blocks]

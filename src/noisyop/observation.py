@@ -1,5 +1,6 @@
 """What an estimator is given, and what it returns."""
 
+import copy
 import time
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
@@ -56,8 +57,17 @@ class Observation:
             self.seconds_drawing += time.perf_counter() - start
         return self._block[:rows, :columns], self.g[:rows]
 
+    def with_data(self, g: Array) -> "Observation":
+        """The same operator, with all that was shared for it, and other data."""
+        other = copy.copy(self)
+        other.g = _read_only(g)
+        return other
+
     def shared(self, key: Hashable, compute: Callable[[], T]) -> T:
-        """Compute once per observation, so that an oracle grid shares a factorization."""
+        """Compute once per operator, so that an oracle grid shares a factorization.
+
+        What depends on the data as well needs ``g.tobytes()`` in its key.
+        """
         if key not in self._shared:
             self._shared[key] = compute()
         return cast(T, self._shared[key])

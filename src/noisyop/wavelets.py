@@ -67,6 +67,13 @@ class Basis:
         """The dimension of V_level. Levels past the finest give the whole space."""
         return math.prod(self._corners[min(level, self.depth)])
 
+    def coarser(self, level: int) -> "Basis":
+        """The basis of V_level, whose coefficients are the leading ones of this basis."""
+        return Basis(self._corners[min(level, self.depth)], self.wavelet)
+
+    def finest_level_within(self, dimension: int) -> int:
+        return max(level for level in range(self.depth + 1) if self.dim(level) <= dimension)
+
     def grid(self) -> tuple[Array, ...]:
         """The coordinates of the cells' midpoints in the unit interval or square."""
         return tuple(np.meshgrid(*((np.arange(n) + 0.5) / n for n in self.shape), indexing="ij"))

@@ -7,6 +7,7 @@ from noisyop.parameters import LevelRule, NonNegative, Positive
 
 __all__ = ["known_operator"]
 WORKSPACE = 2
+SQUARE = True
 EXACT_OPERATOR = True  # a study hands it K in place of K_delta, and labels it oracle
 
 

@@ -7,6 +7,7 @@ from noisyop.parameters import AtLeastOne, LevelRule, Positive
 
 __all__ = ["linear"]
 WORKSPACE = 2
+SQUARE = True
 
 
 def linear(

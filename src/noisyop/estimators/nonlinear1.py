@@ -13,6 +13,7 @@ from noisyop.wavelets import Array
 
 __all__ = ["nonlinear1"]
 WORKSPACE = 2
+SQUARE = True
 
 
 def nonlinear1(

@@ -10,6 +10,7 @@ from noisyop.wavelets import Array
 
 __all__ = ["nonlinear2"]
 WORKSPACE = 2
+SQUARE = True
 
 # Sparse LU wins from this dimension on, and up to this share of entries kept.
 _SPARSE_DIMENSION, _SPARSE_SHARE = 1024, 0.04

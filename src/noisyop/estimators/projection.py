@@ -23,7 +23,7 @@ def invert(observation: Observation, level: int, tau: float | None, t: float | N
         stable = tau is None or linalg.bounded_below(K, 2 ** (-level * known(t, "t")) / tau)
         return outcome(linalg.solve(K, g) if stable else None, observation, level)
 
-    return observation.shared(("invert", level, tau, t), attempt)
+    return observation.shared(("invert", level, tau, t, observation.g.tobytes()), attempt)
 
 
 def outcome(solution: Array | None, observation: Observation, level: int) -> Estimate:

@@ -54,12 +54,9 @@ def _filtered(observation: Observation, filters: Array, rule: Rule | None) -> Ar
 
 def _decomposition(observation: Observation) -> tuple[Array, Array, Array, float]:
     """Non-zero singular values, g's projections, right vectors, and g's energy outside the range."""
-
-    def compute() -> tuple[Array, Array, Array, float]:
-        left, sigma, right = np.linalg.svd(observation.K, full_matrices=False)
-        rank = np.count_nonzero(sigma > 1e-15 * sigma[0])
-        projections = observation.g @ left[:, :rank]
-        outside = float(np.sum((observation.g - left[:, :rank] @ projections) ** 2))
-        return sigma[:rank], projections, right[:rank], outside
-
-    return observation.shared("svd", compute)
+    K, g = observation.K, observation.g
+    left, sigma, right = observation.shared("svd", lambda: np.linalg.svd(K, full_matrices=False))
+    rank = np.count_nonzero(sigma > 1e-15 * sigma[0])
+    projections = g @ left[:, :rank]
+    outside = float(np.sum((g - left[:, :rank] @ projections) ** 2))
+    return sigma[:rank], projections, right[:rank], outside

@@ -25,7 +25,7 @@ def ttls(
     K, g = observation.K, observation.g
     if not (K.any() and g.any()):
         return np.zeros(K.shape[1])
-    solutions = observation.shared("ttls", lambda: _solutions(observation))
+    solutions = observation.shared(("ttls", g.tobytes()), lambda: _solutions(observation))
     if isinstance(rank, int):
         return np.asarray(solutions[min(rank, len(solutions)) - 1])
     residuals = np.sum((solutions @ K.T - g) ** 2, axis=1)

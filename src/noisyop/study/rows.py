@@ -95,7 +95,7 @@ def rate(
         verdict, advice = "inconclusive", "The method has faults. See faults.csv."
     elif _declined(result).all():
         advice = f"The method declined: {result.incidents['DECLINED']['reason']}"
-    elif verdict == "match" and t and operator.contradicts(t):
+    elif verdict in ("match", "inconclusive") and t and operator.contradicts(t):
         verdict, advice = "inconclusive", "The declared t is not the operator's. Correct it."
     base = "n^-1/2" if study["instrumental"] else "max(delta, epsilon)"
     row = {

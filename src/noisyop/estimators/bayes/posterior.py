@@ -1,5 +1,6 @@
 """The posterior of f under one prior, whose variances are set at their own posterior mode."""
 
+import logging
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -90,6 +91,7 @@ class Fit:
 
 def fit(model: Model, prior: Prior, theta: Array, noise: Array) -> Fit:
     """Fisher scoring from the given theta, with the noise of the rows following the estimate."""
+    logging.getLogger(__name__).info("Fitting a prior on %d atoms", len(prior.mean))
     design, loadings = prior.design(model.K), prior.loadings
     theta = np.pad(theta, (0, loadings.shape[1] - len(theta)))
     regression = Regression(design, model.g, noise)

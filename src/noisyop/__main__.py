@@ -1,0 +1,3 @@
+from noisyop.cli import main
+
+main()

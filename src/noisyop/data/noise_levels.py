@@ -1,0 +1,95 @@
+"""The noise of a user's operator and data: as stated, or else estimated."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from noisyop.data import counts, fine_scales
+from noisyop.data.arrays import as_array
+from noisyop.data.measurement import Measured, Measurement
+from noisyop.errors import InputError
+from noisyop.wavelets import Array
+
+_CONTRADICTION = 2.0  # the factor between a stated level and the fine scales that earns a warning
+
+
+@dataclass
+class Noise:
+    """The standard deviation of each entry of a mean. It is 0-dimensional if all are alike."""
+
+    sd: Array
+    origin: str
+    poisson: bool = False
+    warnings: list[str] = field(default_factory=list)
+
+    def describe(self) -> str:
+        low, high = self.sd.min(), self.sd.max()
+        return f"{low:.3g} ({self.origin})" if low == high else f"{low:.3g} to {high:.3g} ({self.origin})"
+
+
+def noise_levels(given: Measurement, delta: Any, epsilon: Any) -> tuple[Noise, Noise]:
+    """Those of the operator and of the data."""
+    K_unit, g_unit = (np.abs(each.mean).max() or 1.0 for each in (given.operator, given.data))
+    K, g = given.operator.mean / K_unit, given.data.mean / g_unit
+
+    level = fine_scales.of_samples(K) if given.kernel else fine_scales.of_matrix(K)
+    operator = _known(delta, given.operator, "delta", "K")
+    rough = not given.kernel and fine_scales.is_all_noise(K, level.sd)
+    if operator is None and rough:
+        operator = Noise(np.array(0.0), "estimated as 0: K is too rough to tell noise from signal")
+    operator = _settled(operator, level, K_unit, "delta", trusted=not rough)
+
+    level = fine_scales.of_samples(g)
+    data = _known(epsilon, given.data, "epsilon", "g")
+    smoothing = bool(given.kernel) or fine_scales.is_smoothing(K, operator.sd.max() / K_unit)
+    if data is None and not smoothing and g.size > 1:
+        level = level._replace(sd=min(level.sd or np.inf, fine_scales.outside_range(K, g.ravel())))
+    return operator, _settled(data, level, g_unit, "epsilon", trusted=smoothing)
+
+
+def _known(stated: Any, measured: Measured, name: str, owner: str) -> Noise | None:
+    """What the user states or the repeats show, or else None."""
+    count = len(measured.repeats)
+    of_mean = f", for the mean of {count} repeats" if count > 1 else ""
+    if isinstance(stated, str) and stated.lower() == "poisson":
+        sd = np.sqrt(counts.variance(measured.mean, owner) / count)
+        return Noise(sd, f"Poisson counts{of_mean}", poisson=True)
+    if stated is not None:
+        return Noise(_stated(stated, measured.mean.shape, name, owner) / count**0.5, f"given{of_mean}")
+    if count == 1:
+        return None
+    unit = np.abs(measured.mean).max() or 1.0
+    variance = np.var(measured.repeats / unit, axis=0, ddof=1).mean()
+    return Noise(np.array(unit * np.sqrt(variance / count)), f"estimated{of_mean}")
+
+
+def _stated(value: Any, shape: tuple[int, ...], name: str, owner: str) -> Array:
+    if isinstance(value, str | bool):
+        raise InputError(f"{name} cannot be {value!r}. Give a number, an array or 'poisson'.")
+    sd = as_array(value, name)
+    if sd.min() < 0:
+        raise InputError(f"{name} cannot be negative ({sd.min():g}). Give a standard deviation.")
+    same_sides = [n for n in sd.shape if n > 1] == [n for n in shape if n > 1]
+    if sd.size > 1 and not same_sides and sd.shape != (np.prod(shape),):
+        raise InputError(
+            f"{name} has shape {sd.shape}, but {owner} has shape {shape}. "
+            "Give one number, or one for each entry."
+        )
+    return np.array(sd.flat[0]) if sd.min() == sd.max() else sd.reshape(shape)
+
+
+def _settled(
+    noise: Noise | None, level: fine_scales.Level, unit: float, name: str, trusted: bool
+) -> Noise:
+    """Fall back on the fine scales, or hold a stated level against them."""
+    seen = unit * level.sd
+    if noise is None:
+        return Noise(np.array(seen), "estimated from the fine scales")
+    if noise.sd.ndim == 0 and trusted and level.is_noise and seen > 1e-10 * unit:
+        if not noise.sd / _CONTRADICTION < seen < _CONTRADICTION * noise.sd:
+            noise.warnings.append(
+                f"The stated noise is contradicted: {name} is {noise.sd:.3g}, but the residuals "
+                f"of a local smoothing suggest {seen:.3g}. Check it, or omit it to have it estimated."
+            )
+    return noise

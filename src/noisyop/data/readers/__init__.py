@@ -1,0 +1,1 @@
+"""Reads users' files. ``sources.read`` is the way in."""

@@ -1,0 +1,62 @@
+"""Numbers as people, spreadsheets and Fortran write them."""
+
+import re
+from typing import Literal
+
+Decimal = Literal["point", "comma"]
+
+_MISSING = re.compile(
+    r"|[-+]?(nan|inf|infinity|∞)|n/?a|n\.a\.|null|none|missing|<na>|#[a-z/0!?]+|[-?.*]+|-?1\.#\w+",
+    re.IGNORECASE,
+)
+_REAL = r"(\d+\.?\d*|\.\d+)([eEdD][-+]?\d+)?"
+_COMPLEX = re.compile(rf"\(?([-+]?{_REAL}\s*[-+]\s*)?[-+]?{_REAL}\s*[ij]\)?")
+_GROUPED = {
+    "point": re.compile(r"[-+]?[1-9]\d{0,2}([, '’\xa0\u202f]\d{3})+(\.\d*)?"),
+    "comma": re.compile(r"[-+]?[1-9]\d{0,2}([. '’\xa0\u202f]\d{3})+(,\d*)?"),
+}
+_PLAIN = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+))(?:[eEdDqQ]([-+]?\d+)|([-+]\d{3}))?")
+
+
+def tidy(cell: str) -> str:
+    """Without padding, the marks that keep a spreadsheet cell as text, and typographic signs."""
+    cell = cell.replace("\u200b", "").strip().removeprefix("=").strip("\"'").strip()
+    return cell.replace("\u2212", "-").replace("\u2013", "-")
+
+
+def parse(cell: str, decimal: Decimal) -> float | None:
+    """The value, or None if the cell is no number."""
+    if _GROUPED[decimal].fullmatch(cell):
+        cell = re.sub(r"[^-+\d.]" if decimal == "point" else r"[^-+\d,]", "", cell)
+    elif decimal == "comma" and "." in cell:
+        return None
+    if decimal == "comma":
+        cell = cell.replace(",", ".")
+    # Fortran drops the letter from an exponent of three digits.
+    found = _PLAIN.fullmatch(cell)
+    if not found or (found[3] and "." not in found[1]):
+        return None
+    return float(f"{found[1]}e{found[2] or found[3] or 0}")
+
+
+def is_number(cell: str) -> bool:
+    """Under either decimal mark."""
+    return parse(cell, "point") is not None or parse(cell, "comma") is not None
+
+
+def is_value(cell: str) -> bool:
+    """Whether the cell stands for a number, even a missing or unusable one."""
+    return is_number(cell) or bool(_MISSING.fullmatch(cell) or _COMPLEX.fullmatch(cell))
+
+
+def complaint(cell: str) -> str:
+    """Why the cell gives no finite real number, and the cure."""
+    if _COMPLEX.fullmatch(cell):
+        return f"{cell!r} is complex. Stack real and imaginary parts as rows."
+    if not cell:
+        return "a value is missing. Fill it in, or remove its row."
+    if _MISSING.fullmatch(cell) or parse(cell, "point") in (float("inf"), float("-inf")):
+        return f"{cell!r} is missing or not finite. Replace it, or remove its row."
+    if is_number(cell):
+        return f"{cell!r} has another decimal mark than the rest. Use one throughout."
+    return f"{cell[:40]!r} is not a number. Correct it, or start its line with #."

@@ -1,0 +1,12 @@
+"""An operator from a data file."""
+
+from noisyop.data.readers.sources import read
+from noisyop.parameters import Positive
+from noisyop.wavelets import Array, Basis
+
+__all__ = ["file"]
+
+
+def file(basis: Basis, *, path: str, select: str = "", t: Positive | None = None) -> Array:
+    """The matrix in a file, acting on samples. ``select`` names the variable or sheet."""
+    return read(f"{path}:{select}" if select else path, "matrix").values

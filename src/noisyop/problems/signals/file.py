@@ -1,0 +1,11 @@
+"""A signal from a data file."""
+
+from noisyop.data.readers.sources import read
+from noisyop.wavelets import Array, Basis
+
+__all__ = ["file"]
+
+
+def file(basis: Basis, *, path: str, select: str = "") -> Array:
+    """The samples in a file. ``select`` names the variable, sheet or column."""
+    return read(f"{path}:{select}" if select else path, "series").values.squeeze()
