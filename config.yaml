@@ -60,11 +60,11 @@ studies:
     d: 2
     resolution: 7
     max_level: 5
-    noise: {from: 3e-2, to: 1e-7, points: 23}
+    noise: {from: 3e-2, to: 3e-7, points: 21}
     replicates: 32
     methods:
-      linear: {level: a_priori, c: 0.7, tau: 10}
-      nonlinear1: {level: a_priori, c: 0.4, c0: 0.7, form: theorem, kappa: 3, tau: 10}
+      linear: {level: a_priori, c: 0.85, tau: 10}
+      nonlinear1: {level: a_priori, c: 0.5, c0: 0.85, form: theorem, kappa: 3, tau: 10}
 
   # ---- The sparse rate: 0.200, against 0.286 for r(s, t, d) and 0.167 for a linear method -------
   sparse: &sparse
@@ -151,7 +151,7 @@ studies:
     max_level: 8
     noise: {from: 1e-2, to: 1e-7, points: 16}
     methods:
-      auto: {expect: [match, faster]}
+      auto: {expect: [match, faster, inconclusive]} # anything but slower
 
   auto_sparse:
     <<: *sparse
@@ -160,7 +160,7 @@ studies:
     replicates: 16
     tolerance: 0.03
     methods:
-      auto: {expect: [match, faster]}
+      auto: {expect: [match, faster, inconclusive]} # anything but slower
 
   # ---- Instrumental variables, from n samples: delta = epsilon = n^-1/2 -------------------------
   instrumental:

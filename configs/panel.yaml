@@ -1,4 +1,4 @@
-# auto against the baselines, on 12 operators x 5 signals x 3 noise mixes. Needs the pylops extra.
+# auto against the baselines, on 12 operators x 5 signals x 3 noise mixes.
 #   snakemake --cores N --configfile configs/panel.yaml
 seed: 2008
 results: results-panel
@@ -29,7 +29,6 @@ studies:
       nonlinear2: {level: oracle, oracle: {kappa: [0, 0.5, 1, 1.25, 1.5, 2]}}
       tikhonov: {oracle: {alpha: {from: 1e-14, to: 1, points: 57}}}
       tikhonov_discrepancy: {name: tikhonov, alpha: discrepancy}
-      l1:
 
   # The third that was first run once its design was fixed.
   unseen:

@@ -136,7 +136,9 @@ def _entry(name: str, path: Path, function: str) -> Entry:
     arguments = functions[function].args
     positional = arguments.posonlyargs + arguments.args
     if not positional:
-        raise InputError(f"{name} takes no argument. Give it the observation or basis as its first.")
+        raise InputError(
+            f"{name} takes no argument. Give it the observation or basis as its first."
+        )
     defaults = [None] * (len(positional) - len(arguments.defaults)) + arguments.defaults
     pairs = zip(positional + arguments.kwonlyargs, defaults + arguments.kw_defaults, strict=True)
     parameters = {

@@ -17,9 +17,11 @@ app = typer.Typer(
 app.command()(measurements.solve)
 app.command()(measurements.iv)
 app.command()(studies.init)
-app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})(studies.run)
+app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})(
+    studies.run
+)
 app.command("list")(methods.show)
-app.command("test")(methods.test)
+app.command("test")(methods.contract)
 app.command()(methods.replay)
 
 

@@ -34,7 +34,8 @@ def check_method(method: str | Callable[..., object], **parameters: Any) -> list
     estimator, declined, tried = partial(method, **parameters), [], 0
     for basis in (Basis((64,)), Basis((8, 8))):
         for delta, epsilon in ((1, 1), (1, 0), (0, 1), (0, 0)):
-            case, tried = f"d = {basis.d}, delta {'>' if delta else '='} 0, epsilon {'>' if epsilon else '='} 0", tried + 1
+            noisy = " and ".join(["K"] * delta + ["g"] * epsilon) or "nothing"
+            case, tried = f"d = {basis.d}, noise in {noisy}", tried + 1
             try:
                 _check_case(estimator, basis, delta, epsilon)
             except NotApplicable as reason:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from noisyop.galerkin import Galerkin
 from noisyop.wavelets import Array
@@ -17,7 +18,7 @@ _NEGLIGIBLE = 1e-3  # of an entry, against the largest in its row
 
 @dataclass(frozen=True)
 class Diagnosis:
-    """``inverse_norms`` holds |K_j^-1| for j = 0, 1, ..., as far as rounding lets it be measured."""
+    """``inverse_norms`` holds |K_j^-1| for j = 0, 1, ..., as far as rounding allows."""
 
     declared_t: float | None
     measured_t: float | None
@@ -27,7 +28,9 @@ class Diagnosis:
 
     def mapping_constant(self, t: float) -> float | None:
         """Q(K) of (3.3), over the measured levels."""
-        return max((2 ** (-j * t) * norm for j, norm in enumerate(self.inverse_norms)), default=None)
+        return max(
+            (2 ** (-j * t) * norm for j, norm in enumerate(self.inverse_norms)), default=None
+        )
 
     def contradicts(self, t: float) -> bool:
         return self.measured_t is not None and abs(self.measured_t - t) > DEGREE_TOLERANCE + t / 10
@@ -75,11 +78,13 @@ def _is_severe(inverse_norms: Array, ran_out: bool) -> bool:
     if steps[-1] > _SEVERE_DEGREE or (ran_out and steps[-1] > 1.5 * steps[-2]):
         return True
     # Singular, although a power law would have stayed far above rounding.
-    return bool(ran_out and inverse_norms[-1] / inverse_norms[0] * 2 ** steps[-1] < 1e-2 / _ROUNDING)
+    return bool(
+        ran_out and inverse_norms[-1] / inverse_norms[0] * 2 ** steps[-1] < 1e-2 / _ROUNDING
+    )
 
 
-def _leaks(K: Array, levels: Array, t: float) -> bool:
-    """Whether smooth functions are mapped to ones with a jump or kink, so that |K|_L2->H^t grows."""
+def _leaks(K: Array, levels: NDArray[np.int64], t: float) -> bool:
+    """Whether smooth functions get a jump or kink, so that |K| from L2 to H^t grows."""
     smooth = K[:, levels <= 2] * 2.0 ** (t * levels[:, None])
     norms = np.array([np.linalg.norm(smooth[levels == j]) for j in range(int(levels[-1]) + 1)])
     growth = _growth(norms.clip(1e-300))

@@ -70,7 +70,8 @@ class Dense(Galerkin):
         return {"matrix": self.matrix[:]}
 
     def _build(self, dim: int) -> Array:
-        return np.require(self.matrix[:dim, :dim], requirements=["OWNDATA", "WRITEABLE"])
+        corner: Array = self.matrix[:dim, :dim]
+        return corner if corner.flags.owndata else corner.copy()
 
 
 class BlockCirculant(Galerkin):
@@ -86,9 +87,7 @@ class BlockCirculant(Galerkin):
         self.rows = rows
 
     @classmethod
-    def from_symbol(
-        cls, basis: Basis, symbol: NDArray[np.inexact], t: float | None = None
-    ) -> Self:
+    def from_symbol(cls, basis: Basis, symbol: NDArray[np.inexact], t: float | None = None) -> Self:
         """The periodic convolution with these eigenvalues, in the order of ``numpy.fft``."""
         axes = tuple(range(-basis.d, 0))
         wavelets = basis.synthesize(first_wavelets(basis)).reshape(-1, *basis.shape)

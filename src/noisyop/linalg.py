@@ -8,7 +8,7 @@ from scipy.linalg import lapack
 from noisyop.wavelets import Array
 
 SparseMatrix = Any
-# The Gram matrix squares the condition number, so it decides only bounds above this share of the norm.
+# The Gram matrix squares the condition number, so it decides no bound below this share of |K|.
 _GRAM_LIMIT = 1e-6
 
 

@@ -57,7 +57,7 @@ def linear_exponent(s: float, p: float, t: float, d: int) -> float:
 
 
 def sparse_operator_exponent(s: float, t: float, d: int) -> float:
-    """min((2s - d) / 2t, 1): Nonlinear II in delta, on a wavelet-diagonal operator (section 6.2)."""
+    """min((2s - d) / 2t, 1): Nonlinear II in delta, for a wavelet-diagonal K (section 6.2)."""
     _check(s, t, d)
     if s <= d / 2:
         raise InputError(f"restriction (5.5) needs s > d/2, but s = {s:g} and d = {d}.")
@@ -85,7 +85,7 @@ def threshold(x: float) -> float:
 
 
 def linear_level(delta: float, epsilon: float, s: float, t: float, d: int) -> float:
-    """j with 2^j = max(delta, epsilon)^(-2/(2s + 2t + d)): Proposition 3.2, and j0 of Theorem 5.1."""
+    """j with 2^j = max(delta, epsilon)^(-2/(2s + 2t + d)): Proposition 3.2, and j0 of (4.1)."""
     _check(s, t, d)
     return _octaves(max(delta, epsilon)) / (s + t + d / 2)
 

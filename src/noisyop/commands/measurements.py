@@ -31,7 +31,9 @@ def solve(
     out: Out,
     delta: Annotated[
         str | None,
-        typer.Option(help="The noise of one entry of K: a number, a file or poisson. Else estimated."),
+        typer.Option(
+            help="The noise of one entry of K: a number, a file or poisson. Else estimated."
+        ),
     ] = None,
     epsilon: Annotated[str | None, typer.Option(help="The same for g.")] = None,
     method: Method = "auto",
@@ -90,7 +92,9 @@ def solve(
         )
     lags = g.axis - g.axis[0] if kernel and g.axis is not None else None
     solution = replace(solution, x=lags, notes=(*K.notes, *g.notes, *solution.notes))
-    _deliver(solution, out, plot, "sample" if lags is None else "position from the first datum", "datum")
+    _deliver(
+        solution, out, plot, "sample" if lags is None else "position from the first datum", "datum"
+    )
 
 
 def iv(

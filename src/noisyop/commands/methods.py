@@ -27,7 +27,7 @@ def show() -> None:
     print("Your own is named file.py:function, and a data file is {name: file, path: FILE}.")
 
 
-def test(
+def contract(
     method: Annotated[str, typer.Argument(help="file.py:function, or a built-in's name.")],
     settings: Settings = None,
 ) -> None:

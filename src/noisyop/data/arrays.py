@@ -23,7 +23,9 @@ def as_array(value: Any, name: str) -> Array:
         columns = value.shape[1]
         value = np.column_stack([value.matvec(np.eye(1, columns, j)[0]) for j in range(columns)])
     elif hasattr(value, "isna"):  # pandas, whose own missing value is no float
-        value = value.to_numpy(dtype=object if value.isna().to_numpy().any() else None, na_value=np.nan)
+        value = value.to_numpy(
+            dtype=object if value.isna().to_numpy().any() else None, na_value=np.nan
+        )
     if np.ma.is_masked(value):
         raise InputError(f"{name} has masked entries. Fill them, or remove their rows.")
     array = _real(value, name)

@@ -23,16 +23,18 @@ class Convolution:
         return self._shifts(self.kernel, self.shape)
 
     def sensitivity(self, f: Array) -> Array:
-        """The matrix that acts on the kernel. One error of the kernel moves a whole column of it."""
+        """The matrix that acts on the kernel. An error in one entry moves all of g."""
         return self._shifts(f.reshape(self.shape), self.kernel.shape)
 
     def _shifts(self, values: Array, columns: tuple[int, ...]) -> Array:
         d, lags = len(self.shape), []
         for axis, (n, width) in enumerate(zip(self.shape, columns, strict=True)):
             origin = self.kernel.shape[axis] // 2 if self.mode == "centred" else 0
-            lag = np.subtract.outer(np.arange(n, dtype=np.int32) + origin, np.arange(width, dtype=np.int32))
+            lag = np.subtract.outer(
+                np.arange(n, dtype=np.int32) + origin, np.arange(width, dtype=np.int32)
+            )
             if self.mode == "periodic":
                 lag %= n
             lag[(lag < 0) | (lag >= values.shape[axis])] = -1  # the padding below
             lags.append(np.expand_dims(lag, [k for k in range(2 * d) if k % d != axis]))
-        return np.pad(values, (0, 1))[tuple(lags)].reshape(np.prod(self.shape), -1)
+        return np.asarray(np.pad(values, (0, 1))[tuple(lags)]).reshape(np.prod(self.shape), -1)

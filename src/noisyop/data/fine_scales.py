@@ -9,6 +9,7 @@ from noisyop.wavelets import Array
 
 _MEDIAN_MODULUS = 0.6745  # of a standard normal variable
 _MEDIAN_SINGULAR_VALUE = 0.808  # of an n x n matrix of them, over sqrt(n)
+LEAST_SAMPLES = 8  # along some axis. Fewer have no fine scales, and are taken as exact.
 _CORNER = 512  # rows and columns of a matrix that are looked at
 
 
@@ -18,17 +19,17 @@ class Level(NamedTuple):
 
 
 def of_samples(values: Array) -> Level:
-    """From the median modulus of differences along every axis, which spikes and edges leave alone."""
+    """From the median modulus of differences along every axis, which ignores spikes and edges."""
     longest = max(values.shape)
-    orders = [order for order in (2, 4, 6) if 4 * order <= longest] or [1]
+    if longest < LEAST_SAMPLES:
+        return Level(0.0, False)
+    orders = [order for order in (2, 4, 6) if 4 * order <= longest]
     levels = []
     for order in orders:
         differences, gain = values, 1
         for axis in np.flatnonzero(np.array(values.shape) > 2 * order):
             differences = np.diff(differences, order, axis=int(axis))
             gain *= math.comb(2 * order, order)
-        if gain == 1:
-            return Level(0.0, False)
         levels.append(float(np.median(np.abs(differences))) / _MEDIAN_MODULUS / math.sqrt(gain))
     agree = len(levels) == 3 and max(levels[1:]) < 1.15 * min(levels[1:]) + 1e-300
     return Level(levels[-1] if agree else min(levels), agree and levels[0] < 3 * levels[-1])
@@ -60,15 +61,20 @@ def is_all_noise(K: Array, sd: float) -> bool:
 
 def is_smoothing(K: Array, delta: float) -> bool:
     """Whether neighbouring rows are alike, so that g's differences hold little of the signal."""
-    if len(K) < 8:
+    if len(K) < LEAST_SAMPLES:
         return False
     fine = np.mean(np.diff(K[:, :: -(-K.shape[1] // _CORNER)], 2, axis=0) ** 2) / 6
     return bool(fine - 1.2 * delta**2 < 0.15 * (np.mean(K**2) - delta**2))
 
 
+def is_tall(K: Array) -> bool:
+    """Whether enough data are left over, after any fit, to show their noise."""
+    return bool(K.shape[0] >= K.shape[1] + LEAST_SAMPLES)
+
+
 def outside_range(K: Array, g: Array) -> float:
     """The level of g along the directions that K reaches least, whatever the order of the rows."""
     left = np.linalg.svd(K, full_matrices=False)[0]
-    reached = K.shape[1] if len(g) >= K.shape[1] + 8 else 3 * min(K.shape) // 4
+    reached = K.shape[1] if is_tall(K) else 3 * min(K.shape) // 4
     rest = g - left[:, :reached] @ (g @ left[:, :reached])
     return float(np.linalg.norm(rest) / math.sqrt(len(g) - reached))

@@ -13,12 +13,13 @@ from noisyop.wavelets import Array
 
 _POINTS = 64  # at which f is estimated
 _TAIL = 0.005  # of X at either end, over which f is continued as a line
-_GROUP_SIZE, _MOST_GROUPS = 25, 128
 _LEAST_ROWS = 50
 _WEAK = 2.0  # the first stage's F statistic below which W says next to nothing about X
 
 
-def instrumental_regression(y: Any, x: Any, w: Any, method: str = "auto", **parameters: Any) -> Solution:
+def instrumental_regression(
+    y: Any, x: Any, w: Any, method: str = "auto", **parameters: Any
+) -> Solution:
     """Estimate f in Y = f(X) + U, where U may depend on X but E[U | W] = 0.
 
     The result's ``x`` is an even grid over the range of X, and its ``f`` holds the values there.
@@ -30,10 +31,12 @@ def instrumental_regression(y: Any, x: Any, w: Any, method: str = "auto", **para
     """
     y, x, w = (as_vector(values, name) for values, name in ((y, "Y"), (x, "X"), (w, "W")))
     if not len(y) == len(x) == len(w):
-        raise InputError(f"Y, X and W have {len(y)}, {len(x)} and {len(w)} rows. Give as many each.")
+        raise InputError(
+            f"Y, X and W have {len(y)}, {len(x)} and {len(w)} rows. Give as many each."
+        )
     if len(y) < _LEAST_ROWS:
         raise InputError(f"there are {len(y)} rows, and a curve needs at least {_LEAST_ROWS}.")
-    grid = np.linspace(*np.quantile(x, [_TAIL, 1 - _TAIL]), _POINTS)
+    grid = np.linspace(np.quantile(x, _TAIL), np.quantile(x, 1 - _TAIL), _POINTS)
     group = _groups(w)
     size = np.bincount(group)
     if grid[0] == grid[-1] or len(size) < 2:
@@ -46,25 +49,31 @@ def instrumental_regression(y: Any, x: Any, w: Any, method: str = "auto", **para
     np.add.at(K, (group, left), (1 - share) / size[group])
     np.add.at(K, (group, left + 1), share / size[group])
 
-    centre = y.mean()
-    g, residuals = np.bincount(group, y - centre) / size, y - centre
-    for _ in range(2):  # the spread of Y stands in for that of U at first
-        result = solve(K, g, 0.0, residuals.std() / np.sqrt(size), method, **parameters)
-        residuals = y - centre - (1 - share) * result.f[left] - share * result.f[left + 1]
+    # The estimate shrinks towards the two-stage least-squares line, rather than towards 0.
+    g, lines = np.bincount(group, y) / size, np.c_[np.ones(_POINTS), np.linspace(-1, 1, _POINTS)]
+    to_line = lines @ np.linalg.pinv(np.sqrt(size)[:, None] * K @ lines)
+    f = line = to_line @ (np.sqrt(size) * g)
+    for _ in range(2):
+        spread = float(np.std(y - (1 - share) * f[left] - share * f[left + 1]))
+        result = solve(K, g - K @ line, 0.0, spread / np.sqrt(size), method, **parameters)
+        f = line + result.f
     strength = _first_stage(x, group, size)
     notes = (
         f"{len(y)} rows in {len(size)} groups of W. The first stage has F = {strength:.3g}.",
-        f"The standard deviation of U was estimated as {residuals.std():.3g}.",
+        f"The standard deviation of U was estimated as {spread:.3g}.",
         *(note for note in result.notes if not note.startswith(("delta", "epsilon"))),
     )
-    weak = ("The instrument is weak: f leans towards the plain regression.",) * (strength < _WEAK)
-    shifted = {name: getattr(result, name) + centre for name in ("f", "g", "fit")}
-    return replace(result, x=grid, notes=notes, warnings=result.warnings + weak, **shifted)
+    warnings = [text for text in result.warnings if "delta is" not in text]  # it cancels, see above
+    if strength < _WEAK:
+        warnings.append("The instrument is weak: f leans towards the plain regression.")
+    sd = np.hypot(result.sd, spread * np.linalg.norm(to_line, axis=1))
+    changed: dict[str, Any] = {"f": f, "x": grid, "g": g, "fit": K @ f, "_sd": sd.copy}
+    return replace(result, notes=notes, warnings=tuple(warnings), **changed)
 
 
 def _groups(w: Array) -> Any:
     """Of about equal size, in the order of W. Ties stay together."""
-    count = min(max(len(w) // _GROUP_SIZE, 2), _MOST_GROUPS)
+    count = min(round(1.5 * len(w) ** (1 / 3)), 2 * _POINTS)  # many more would bring back the bias
     _, value, ties = np.unique(w, return_inverse=True, return_counts=True)
     rank = np.cumsum(ties) - ties / 2
     return np.unique((rank * count / len(w)).astype(int), return_inverse=True)[1][value]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from noisyop.data.system import White
+from noisyop.data.whitening import White
 from noisyop.estimators.linear import linear
 from noisyop.observation import Estimate, Observation, as_estimate
 from noisyop.wavelets import Array, Basis, to_wavelets
@@ -29,7 +29,7 @@ class Inversion:
         return self.unit * self.basis.synthesize(self.estimate.coefficients)
 
     def sd(self) -> Array:
-        """The method's own standard errors, or else the spread under redrawn noise, without bias."""
+        """The method's own standard errors, or else its spread under redrawn noise."""
         if self.estimate.sd is not None and self.observation.basis == self.basis:
             return self.unit * self.estimate.sd
         observation, f = self.observation, self.estimate.coefficients
@@ -37,9 +37,12 @@ class Inversion:
         noise = np.hypot(observation.epsilon, observation.delta * np.linalg.norm(f))
         draws = np.random.default_rng(0).standard_normal((_RESAMPLES // 2, len(fitted)))
         answers = (
-            self.estimator(observation.with_data(fitted + noise * draw)) for draw in [*draws, *-draws]
+            self.estimator(observation.with_data(fitted + noise * draw))
+            for draw in [*draws, *-draws]
         )
-        samples = [self.basis.synthesize(as_estimate(x, observation.basis).coefficients) for x in answers]
+        samples = [
+            self.basis.synthesize(as_estimate(x, observation.basis).coefficients) for x in answers
+        ]
         return np.asarray(self.unit * np.std(samples, axis=0, ddof=1))
 
 
@@ -84,10 +87,12 @@ def _squared(whole: Observation) -> tuple[Observation, float]:
     observation, f, misfit = trial(K[:n], whole.g[:n])
     noise = np.hypot(whole.epsilon, whole.delta * np.linalg.norm(f)) * np.sqrt(len(whole.g))
     if misfit > _BETTER_FIT * noise:
-        triangle = np.linalg.qr(np.c_[K, whole.g], mode="r")[:n]
+        triangle = np.asarray(np.linalg.qr(np.c_[K, whole.g], mode="r"))[:n]
         triangle *= np.where(triangle.diagonal() < 0, -1, 1)[:, None]
         rotated, other, other_misfit = trial(triangle[:, :n], triangle[:, n])
         if _BETTER_FIT * other_misfit < misfit:
             observation, f = rotated, other
     size = float(np.linalg.norm(f)) or 1.0
-    return Observation(observation.K, observation.g / size, whole.delta, whole.epsilon / size, basis), size
+    return Observation(
+        observation.K, observation.g / size, whole.delta, whole.epsilon / size, basis
+    ), size

@@ -25,7 +25,11 @@ class Noise:
 
     def describe(self) -> str:
         low, high = self.sd.min(), self.sd.max()
-        return f"{low:.3g} ({self.origin})" if low == high else f"{low:.3g} to {high:.3g} ({self.origin})"
+        return (
+            f"{low:.3g} ({self.origin})"
+            if low == high
+            else f"{low:.3g} to {high:.3g} ({self.origin})"
+        )
 
 
 def noise_levels(given: Measurement, delta: Any, epsilon: Any) -> tuple[Noise, Noise]:
@@ -43,9 +47,18 @@ def noise_levels(given: Measurement, delta: Any, epsilon: Any) -> tuple[Noise, N
     level = fine_scales.of_samples(g)
     data = _known(epsilon, given.data, "epsilon", "g")
     smoothing = bool(given.kernel) or fine_scales.is_smoothing(K, operator.sd.max() / K_unit)
-    if data is None and not smoothing and g.size > 1:
-        level = level._replace(sd=min(level.sd or np.inf, fine_scales.outside_range(K, g.ravel())))
-    return operator, _settled(data, level, g_unit, "epsilon", trusted=smoothing)
+    tall = not given.kernel and fine_scales.is_tall(K)
+    suspect = data is None or (data.sd.ndim == 0 and level.sd * g_unit > _CONTRADICTION * data.sd)
+    if suspect and (tall or (data is None and not smoothing and level.sd)):
+        bound = fine_scales.outside_range(K, g.ravel())
+        level = level._replace(sd=min(level.sd or np.inf, bound))
+    estimated, data = data is None, _settled(data, level, g_unit, "epsilon", trusted=smoothing)
+    if estimated and not tall and not (smoothing and g.size >= fine_scales.LEAST_SAMPLES):
+        data.warnings.append(
+            "These data are too few, or K too rough, to tell their noise from the signal. "
+            "The estimate of epsilon is a guess. Give epsilon if you can."
+        )
+    return operator, data
 
 
 def _known(stated: Any, measured: Measured, name: str, owner: str) -> Noise | None:
@@ -56,7 +69,9 @@ def _known(stated: Any, measured: Measured, name: str, owner: str) -> Noise | No
         sd = np.sqrt(counts.variance(measured.mean, owner) / count)
         return Noise(sd, f"Poisson counts{of_mean}", poisson=True)
     if stated is not None:
-        return Noise(_stated(stated, measured.mean.shape, name, owner) / count**0.5, f"given{of_mean}")
+        return Noise(
+            _stated(stated, measured.mean.shape, name, owner) / count**0.5, f"given{of_mean}"
+        )
     if count == 1:
         return None
     unit = np.abs(measured.mean).max() or 1.0
@@ -86,10 +101,10 @@ def _settled(
     seen = unit * level.sd
     if noise is None:
         return Noise(np.array(seen), "estimated from the fine scales")
-    if noise.sd.ndim == 0 and trusted and level.is_noise and seen > 1e-10 * unit:
-        if not noise.sd / _CONTRADICTION < seen < _CONTRADICTION * noise.sd:
-            noise.warnings.append(
-                f"The stated noise is contradicted: {name} is {noise.sd:.3g}, but the residuals "
-                f"of a local smoothing suggest {seen:.3g}. Check it, or omit it to have it estimated."
-            )
+    comparable = noise.sd.ndim == 0 and trusted and level.is_noise and level.sd > 1e-10
+    if comparable and not noise.sd / _CONTRADICTION < seen < _CONTRADICTION * noise.sd:
+        noise.warnings.append(
+            f"The stated noise is contradicted: {name} is {noise.sd:.3g}, but the residuals of a "
+            f"local smoothing suggest {seen:.3g}. Check it, or omit it to have it estimated."
+        )
     return noise

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -23,17 +24,21 @@ def check_target(path: Path, suffixes: tuple[str, ...], inputs: Iterable[Path]) 
 
 
 def write(solution: Solution, path: Path) -> None:
-    arrays = {"f": solution.f, "lower": solution.lower, "upper": solution.upper}
+    arrays: dict[str, Any] = {"f": solution.f, "lower": solution.lower, "upper": solution.upper}
     if solution.x is not None:
         arrays = {"x": solution.x, **arrays}
     suffix = path.suffix.lower()
     with atomic(path) as temporary, temporary.open("w+b") as file:
         if suffix in _SEPARATORS:
             if solution.f.ndim == 2:
-                arrays = dict(zip(("row", "column"), np.indices(solution.f.shape), strict=True)) | arrays
+                arrays = (
+                    dict(zip(("row", "column"), np.indices(solution.f.shape), strict=True)) | arrays
+                )
             separator = _SEPARATORS[suffix]
             columns = np.column_stack([values.ravel() for values in arrays.values()])
-            np.savetxt(file, columns, "%.15g", separator, header=separator.join(arrays), comments="")
+            np.savetxt(
+                file, columns, "%.15g", separator, header=separator.join(arrays), comments=""
+            )
         elif suffix == ".npy":
             np.save(file, solution.f)
         elif suffix == ".npz":

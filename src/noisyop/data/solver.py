@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 
 from noisyop import catalog
+from noisyop.data import whitening
 from noisyop.data.convolution import KernelMode
 from noisyop.data.inversion import Inversion, invert
 from noisyop.data.measurement import measurement
 from noisyop.data.noise_levels import noise_levels
 from noisyop.data.solution import Solution
-from noisyop.data.system import System, White
+from noisyop.data.system import System, system
+from noisyop.data.whitening import White
 from noisyop.errors import InputError
 from noisyop.estimators.auto import auto
 from noisyop.wavelets import Array, Basis
@@ -64,20 +66,20 @@ def solve(
     estimator = partial(entry.load(), **entry.checked(parameters))
     given = measurement(K, g, kernel, shape, repeats)
     operator_noise, data_noise = noise_levels(given, delta, epsilon)
-    system = System(given, operator_noise, data_noise, background)
-    bases = Basis(system.data_shape, wavelet), Basis(system.shape, wavelet)
-    white = _whitened(system, *bases)
+    problem = system(given, operator_noise, data_noise, background)
+    bases = Basis(problem.data_shape, wavelet), Basis(problem.shape, wavelet)
+    white = _whitened(problem, *bases)
     _log.info("Estimating %d samples with %s", bases[1].size, method)
     result = invert(white, *bases, estimator, square=bool(entry.constants.get("SQUARE")))
 
-    f, data, unit = result.f, given.data.mean, system.g_unit / system.K_unit
-    noise = np.sqrt(np.add(*system.row_variances(f))).clip(1e-9)
+    f, data, unit = result.f, given.data.mean, problem.g_unit / problem.K_unit
+    variances = whitening.data_variances(problem, f) + whitening.operator_variances(problem, f**2)
     fit, residuals = np.full((2, data.size), np.nan)
-    fit[system.rows] = system.g_unit * (system.K @ f) + system.background
-    residuals[system.rows] = (system.g - system.K @ f) / noise
+    fit[problem.rows] = problem.g_unit * (problem.K @ f + problem.background)
+    residuals[problem.rows] = (problem.g - problem.K @ f) / np.sqrt(variances).clip(1e-7)
     misfit, complaints = _review(white, result)
     notes = [f"delta = {operator_noise.describe()}.", f"epsilon = {data_noise.describe()}."]
-    notes += [*system.notes, f"The residuals are {misfit:.3g} times the noise."]
+    notes += [*problem.notes, f"The residuals are {misfit:.3g} times the noise."]
     if result.estimate.sd is None:
         notes.append("This method's band shows the noise but not the bias.")
 
@@ -105,20 +107,22 @@ def _restored(values: Array, shape: tuple[int, ...], unseen: float) -> Array:
     return np.pad(values, (0, missing), constant_values=unseen).reshape(shape)
 
 
-def _whitened(system: System, rows: Basis, columns: Basis) -> White:
-    white = system.whitened(None, None)
-    for round_ in range(0 if system.is_white else _PILOT_ROUNDS):
-        _log.info("Weighing the noise, round %d of %d", round_ + 1, _PILOT_ROUNDS)
+def _whitened(problem: System, rows: Basis, columns: Basis) -> White:
+    white = whitening.whitened(problem)
+    for number in range(_PILOT_ROUNDS * whitening.needs_pilot(problem)):
+        _log.info("Weighing the noise, round %d of %d", number + 1, _PILOT_ROUNDS)
         pilot = invert(white, rows, columns, auto, most_unknowns=_PILOT_UNKNOWNS)
-        spread = 0.0 if pilot.estimate.sd is None else np.linalg.norm(pilot.estimate.sd)
-        white = system.whitened(pilot.f, np.full(columns.size, pilot.unit * spread / columns.size**0.5))
+        spread = 0.0 if pilot.estimate.sd is None else pilot.unit * pilot.estimate.sd
+        white = whitening.whitened(problem, pilot.f, np.sum(np.square(spread)) / columns.size)
     return white
 
 
 def _review(white: White, result: Inversion) -> tuple[float, list[str]]:
     """The residuals' size against the noise, and the warnings that the fit earns."""
     f, m = result.f, len(white.g)
-    noise = max(np.hypot(white.epsilon, white.delta * np.linalg.norm(f)), 1e-7 * np.abs(white.g).max())
+    noise = max(
+        np.hypot(white.epsilon, white.delta * np.linalg.norm(f)), 1e-7 * np.abs(white.g).max()
+    )
     misfit = float(np.linalg.norm(white.g - white.K @ f) / np.sqrt(m) / (noise or 1))
     if result.estimate.failed:
         return misfit, [

@@ -18,7 +18,7 @@ _TEMPERING = 2.0
 
 
 def auto(observation: Observation) -> Estimate:
-    """Tuning-free: denoise the operator, then average posteriors under priors fitted to the data."""
+    """Tuning-free: denoise the operator, then average posteriors under fitted priors."""
     basis = observation.basis
     K, V = denoise(observation)
     data_unit = float(np.linalg.norm(observation.g))
@@ -35,7 +35,7 @@ def auto(observation: Observation) -> Estimate:
     fits = [
         even,
         fit(model, priors.local_wavelets(basis, level), even.theta, noise),
-        fit(model, priors.cosines(basis, level), even.theta[:1], noise),
+        fit(model, priors.cosines(basis, level), even.theta[: level + 1], noise),
     ]
     evidence = np.array([each.log_evidence for each in fits])
     weights = _PRIOR_WEIGHTS * np.exp((evidence - evidence.max()) / _TEMPERING)
@@ -54,7 +54,10 @@ def _grow(model: Model, basis: Basis, first_noise: float) -> tuple[int, Fit]:
     while True:
         result = fit(model, priors.wavelets(basis, level), theta, noise)
         theta, noise = result.theta, result.regression.noise
-        if level == basis.depth or (visible := _finest_visible(model, basis, level, result)) < level:
+        if (
+            level == basis.depth
+            or (visible := _finest_visible(model, basis, level, result)) < level
+        ):
             return level, result
         level = min(visible + 1, basis.depth)
 
@@ -70,7 +73,9 @@ def _finest_visible(model: Model, basis: Basis, level: int, current: Fit) -> int
     joint = Gaussian(Regression(model.K[:, :near], model.g, noise), prior)
     far, residual = model.K[:, near:], model.g - model.K[:, :near] @ joint.mean
     alone = ((residual / noise) @ far) ** 2 / (1 + np.einsum("ij,ij,i->j", far, far, 1 / noise))
-    gains = np.r_[(joint.standardized @ joint.factor) ** 2, alone]  # chi-squared, or less, by chance
+    gains = np.r_[
+        (joint.standardized @ joint.factor) ** 2, alone
+    ]  # chi-squared, or less, by chance
     for j in range(basis.depth, 0, -1):
         part = gains[basis.levels == j]
         n, sigmas = len(part), 3 if j <= level + 1 else 6  # a leap asks for more evidence

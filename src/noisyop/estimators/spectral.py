@@ -15,7 +15,7 @@ Rule = Literal["gcv", "discrepancy"]
 
 
 def tikhonov(
-    observation: Observation, *, alpha: Positive | Literal["gcv", "discrepancy"] = "gcv"
+    observation: Observation, *, alpha: Positive | Literal["gcv", "discrepancy"] = "discrepancy"
 ) -> Array:
     """Tikhonov regularization, with alpha in units of the largest squared singular value.
 
@@ -53,7 +53,7 @@ def _filtered(observation: Observation, filters: Array, rule: Rule | None) -> Ar
 
 
 def _decomposition(observation: Observation) -> tuple[Array, Array, Array, float]:
-    """Non-zero singular values, g's projections, right vectors, and g's energy outside the range."""
+    """Non-zero singular values, g's projections, right vectors, and g's energy out of range."""
     K, g = observation.K, observation.g
     left, sigma, right = observation.shared("svd", lambda: np.linalg.svd(K, full_matrices=False))
     rank = np.count_nonzero(sigma > 1e-15 * sigma[0])

@@ -46,6 +46,6 @@ class Design:
         counts = rng.multinomial(n, self.joint.ravel()).reshape(cells, cells)
         sums = np.sum(counts * (self.f + self.confounder()), axis=1)
         sums += _NOISE_SD * np.sqrt(counts.sum(axis=1)) * rng.standard_normal(cells)
-        K = to_wavelets(counts * (cells / n), self.basis, self.basis, overwrite=True)
+        K = to_wavelets(counts.astype(float) * (cells / n), self.basis, self.basis, overwrite=True)
         g = self.basis.analyze(sums * np.sqrt(cells) / n)
         return Observation(K[:dim, :dim], g[:dim], n**-0.5, n**-0.5, draw.basis)

@@ -36,7 +36,9 @@ def operator_figure(simulation: Simulation, delta: float, epsilon: float) -> Fig
     return figure
 
 
-def reconstruction_figure(summary: dict[str, Any], simulation: Simulation, examples: Array) -> Figure:
+def reconstruction_figure(
+    summary: dict[str, Any], simulation: Simulation, examples: Array
+) -> Figure:
     """Figure 2: each method's estimate for the first replicate, at the middle noise level."""
     study, basis = summary["study"], simulation.basis
     point = len(study["noise"]) // 2

@@ -6,7 +6,7 @@ import pandas as pd
 
 from noisyop.report.labels import caption
 
-_HEADER = r"""% Needs \usepackage{booktabs,longtable}. A star marks a fit against $x\sqrt{|\log x|}$.
+_HEADER = r"""% Needs \usepackage{booktabs,longtable}. A star: fitted against $x\sqrt{|\log x|}$.
 \begin{longtable}{llrrrrrcl}
 \toprule
 study & method & $s$ & $p$ & $t$ & $d$ & theory & slope (95\% interval) & verdict \\
@@ -19,7 +19,9 @@ def rate_table(rates: pd.DataFrame) -> str:
     """Of the characters that a name may hold, only the underscore needs escaping."""
     lines = []
     for _, row in rates.iterrows():
-        low, slope, high = (_number(row[key], ".3f") for key in ("slope_low", "slope", "slope_high"))
+        low, slope, high = (
+            _number(row[key], ".3f") for key in ("slope_low", "slope", "slope_high")
+        )
         cells = [
             *(text.replace("_", r"\_") for text in (row["study"], caption(row))),
             *(_number(row[key], ".3g") for key in "sptd"),

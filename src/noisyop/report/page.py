@@ -35,7 +35,8 @@ def page(summaries: Sequence[Summary], figures: Mapping[str, bytes]) -> str:
             if name.endswith(".png")
         },
         settings={each["study"]["name"]: _settings(each["study"]) for each in summaries},
-        versions={"Python": platform.python_version()} | {name: version(name) for name in _PACKAGES},
+        versions={"Python": platform.python_version()}
+        | {name: version(name) for name in _PACKAGES},
         **rows,
     )
 

@@ -31,10 +31,12 @@ def rate_figure(summary: Summary) -> Figure:
         rows = rows[rows["delta"] + rows["epsilon"] > 0]
         pairs = list(zip(rows["delta"], rows["epsilon"], strict=True))
         noise = np.array([max(pair) for pair in pairs])
-        x = np.array([abscissa(*pair, rate["log_factor"]) for pair in pairs])
+        x = np.array([abscissa(*pair, log_factor=rate["log_factor"]) for pair in pairs])
         rmse, used = rows["rmse"].to_numpy(), (rows["excluded"] == "").to_numpy()
         _points(axes["R"], noise, rmse, used, style)
-        axes["R"].vlines(noise, rmse - rows["rmse_se"], rmse + rows["rmse_se"], style["color"], lw=0.8)
+        axes["R"].vlines(
+            noise, rmse - rows["rmse_se"], rmse + rows["rmse_se"], style["color"], lw=0.8
+        )
         guide = {"color": style["color"], "linewidth": 4, "alpha": 0.25, "zorder": 1}
         if rate["theory"] is not None and used.any():
             line = x[used] ** rate["theory"]
@@ -44,7 +46,7 @@ def rate_figure(summary: Summary) -> Figure:
         axes["L"].plot(noise, rows["level"], **style)
         handles.append(Line2D([], [], label=_legend(rate), **style))
     handles.append(Line2D([], [], color="k", linewidth=4, alpha=0.25, label="theoretical slope"))
-    hollow = {"marker": "o", "markerfacecolor": "w", "linestyle": "none"}
+    hollow: dict[str, Any] = {"marker": "o", "markerfacecolor": "w", "linestyle": "none"}
     handles.append(Line2D([], [], color="k", label="excluded from the fit", **hollow))
     figure.legend(handles=handles, loc="outside lower center", ncols=2)
     axes["L"].axhline(study["max_level"], color="0.5", linewidth=0.6)
@@ -63,9 +65,9 @@ def rate_figure(summary: Summary) -> Figure:
     return figure
 
 
-def _points(axes: Axes, x: Array, y: Array, used: Array, style: dict[str, Any]) -> None:
+def _points(axes: Axes, x: Array, y: Array, used: Any, style: dict[str, Any]) -> None:
     axes.plot(x, y, **style)
-    hollow = style | {"linestyle": "none", "markerfacecolor": "w", "markersize": 5}
+    hollow: dict[str, Any] = style | {"linestyle": "none", "markerfacecolor": "w", "markersize": 5}
     axes.plot(x[~used], y[~used], **hollow)
 
 
@@ -98,7 +100,9 @@ def map_figure(summary: Summary) -> Figure:
         table = rows.pivot(index="epsilon", columns="delta", values="rmse")
         image = axes.imshow(table, norm=norm, origin="lower", cmap="viridis")
         if min(table.shape) > 1 and len(positive):
-            axes.contour(np.log(table.clip(lower=norm.vmin)), 6, colors="w", linewidths=0.7, linestyles="-")
+            axes.contour(
+                np.log(table.clip(lower=norm.vmin)), 6, colors="w", linewidths=0.7, linestyles="-"
+            )
         for axis, values in ((axes.xaxis, table.columns), (axes.yaxis, table.index)):
             ticks = range(0, len(values), -(-len(values) // 4))
             axis.set_ticks(ticks, [f"{values[tick]:.0e}" for tick in ticks])
@@ -110,7 +114,7 @@ def map_figure(summary: Summary) -> Figure:
 def elbow_figure(members: Sequence[Summary]) -> Figure:
     """The fitted exponent against 1/p, for studies that differ only in p."""
     rates = pd.DataFrame([row for summary in members for row in summary["rates"]])
-    rates = rates.astype({key: float for key in ("slope", "slope_low", "slope_high")})
+    rates = rates.astype(dict.fromkeys(("slope", "slope_low", "slope_high"), float))
     s, t, d = rates.iloc[0][["s", "t", "d"]]
     figure = new_figure(5.6, 3.8)
     axes = figure.add_subplot()
@@ -124,8 +128,8 @@ def elbow_figure(members: Sequence[Summary]) -> Figure:
     axes.axvline(1 / 2 + s / (2 * t + d), color="0.6", linestyle=":", label="critical line (5.1)")
     for label, style in styles(members[0]["study"]).items():
         rows = rates[rates["method"] == label]
-        margin, look = rows["slope_high"] - rows["slope"], style | {"linestyle": "none"}
-        axes.errorbar(1 / rows["p"], rows["slope"], margin, label=caption(rows.iloc[0]), **look)
+        margin, style["linestyle"] = rows["slope_high"] - rows["slope"], "none"
+        axes.errorbar(1 / rows["p"], rows["slope"], margin, label=caption(rows.iloc[0]), **style)
     axes.set(xlabel="1 / p", ylabel="exponent", title=f"s = {s:g}, t = {t:g}, d = {d:g}")
     axes.legend()
     return figure

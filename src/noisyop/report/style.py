@@ -42,11 +42,14 @@ _DASHES = ("-", (0, (5, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)))
 
 
 def styles(study: dict[str, Any]) -> dict[str, dict[str, Any]]:
-    """By label. A method has one colour and marker in every study; its variants differ in dashes."""
+    """By label. A method has one colour and marker everywhere; its variants differ in dashes."""
     result, seen = {}, list[str]()
     for label, method in study["methods"].items():
         code = zlib.crc32(method["name"].encode())
-        other = _OTHER_COLOURS[code % len(_OTHER_COLOURS)], _OTHER_MARKERS[code % len(_OTHER_MARKERS)]
+        other = (
+            _OTHER_COLOURS[code % len(_OTHER_COLOURS)],
+            _OTHER_MARKERS[code % len(_OTHER_MARKERS)],
+        )
         colour, marker = _METHODS.get(method["name"], other)
         dashes = _DASHES[seen.count(method["name"]) % len(_DASHES)]
         seen.append(method["name"])
@@ -62,7 +65,7 @@ def label_powers(axis: Axis) -> None:
     """Ticks for a logarithmic axis. Plain superscripts draw twice as fast as Matplotlib's math."""
     low, high = axis.get_view_interval()
     axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,), numticks=7))
-    axis.set_major_formatter(lambda value, _: _power(value, plain=1e-4 < low and high < 100 * low))
+    axis.set_major_formatter(lambda value, _: _power(value, plain=low > 1e-4 and high < 100 * low))
     axis.set_minor_locator(NullLocator())
 
 

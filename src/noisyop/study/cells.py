@@ -13,7 +13,7 @@ from noisyop.study import store
 
 
 class Status(IntEnum):
-    """Everything but OK is a failure, and is scored as the estimate 0 unless the method gave one."""
+    """All but OK are failures, scored as the estimate 0 unless the method gave one."""
 
     PENDING = -1
     OK = 0

@@ -19,7 +19,9 @@ class Claim:
     remark: str = ""  # why there is no exponent
 
 
-def claim(study: dict[str, Any], method: dict[str, Any], t: float | None, operator: Diagnosis) -> Claim:
+def claim(
+    study: dict[str, Any], method: dict[str, Any], t: float | None, operator: Diagnosis
+) -> Claim:
     """The method's own claim, or its theorem's, or else the minimax rate."""
     stated = method["claim"]
     if study["s"] is None or t is None:

@@ -1,4 +1,4 @@
-"""What the Snakefile does before its rules: find the config, plan the jobs, or stop with a message."""
+"""Before the Snakefile's rules: find the config and plan the jobs, or stop with a message."""
 
 import sys
 from collections.abc import Mapping

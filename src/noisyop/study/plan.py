@@ -56,7 +56,8 @@ class Plan:
     def save(self) -> None:
         """Write the plan where the jobs read it."""
         jobs = {
-            stage: {key: vars(job) for key, job in jobs.items()} for stage, jobs in self.jobs.items()
+            stage: {key: vars(job) for key, job in jobs.items()}
+            for stage, jobs in self.jobs.items()
         }
         text = json.dumps({"jobs": jobs, "digests": self._sources.digests}, sort_keys=True)
         path = Path(self.file)
@@ -147,7 +148,11 @@ class Plan:
         self.stamps: list[str] = []
         for stage, inputs, outputs in (
             ("tabulate", {"summaries": summaries}, tables),
-            ("publish", {"summaries": summaries, "figures": self.outputs("draw")}, ["report.html", "figures"]),
+            (
+                "publish",
+                {"summaries": summaries, "figures": self.outputs("draw")},
+                ["report.html", "figures"],
+            ),
             ("audit", {}, []),
         ):
             inputs = inputs | {"stamps": list(self.stamps)}
@@ -156,7 +161,9 @@ class Plan:
             self.stamps.append(f"{self.cache}/current/{stage}-{key}")
             paths = [self.stamps[-1], *(f"{self.results}/{name}" for name in outputs)]
             self.jobs[stage][key] = Job({"results": self.results}, inputs, paths, sources, needs)
-        self.jobs["check"]["all"] = Job({"results": self.results}, {"stamps": self.stamps}, [], [], needs)
+        self.jobs["check"]["all"] = Job(
+            {"results": self.results}, {"stamps": self.stamps}, [], [], needs
+        )
 
     def _add(
         self,

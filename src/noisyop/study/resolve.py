@@ -56,7 +56,9 @@ def _members(family: str, study: Study, config: Config) -> Iterator[Spec]:
             "name": ".".join(filter(None, (family, operator_label, signal_label))),
             "family": family,
             "seed": config.seed,
-            **study.model_dump(include={"kind", "d", "wavelet", "resolution", "replicates", "batch"}),
+            **study.model_dump(
+                include={"kind", "d", "wavelet", "resolution", "replicates", "batch"}
+            ),
             "max_level": max_level,
             "operator": operator,
             "signal": signal,
@@ -82,11 +84,16 @@ def _members(family: str, study: Study, config: Config) -> Iterator[Spec]:
 def _calls(kind: catalog.Kind, study: Study) -> dict[str, Spec]:
     single = getattr(study, kind)
     calls = {}
-    for label, given in ({"": single.model_dump()} if single else getattr(study, f"{kind}s")).items():
+    for label, given in (
+        {"": single.model_dump()} if single else getattr(study, f"{kind}s")
+    ).items():
         with place(f"{kind}s.{label}" if label else kind):
             parameters = dict(given)
             name = str(parameters.pop("name", label))
-            calls[label] = {"name": name, "parameters": catalog.find(kind, name).checked(parameters)}
+            calls[label] = {
+                "name": name,
+                "parameters": catalog.find(kind, name).checked(parameters),
+            }
     return calls
 
 

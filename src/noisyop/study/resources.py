@@ -36,7 +36,9 @@ def to_discretize(study: Spec) -> Needs:
     if _is_compact(study):
         return _needs(80 * n * (3 * study["resolution"] + 1), 1e4 * n)
     built_in = catalog.find("operator", study["operator"]["name"]).built_in
-    return _needs((9 if built_in and study["operator"]["name"] != "file" else 26) * n**2, 500 * n**2)
+    return _needs(
+        (9 if built_in and study["operator"]["name"] != "file" else 26) * n**2, 500 * n**2
+    )
 
 
 def to_realize(study: Spec) -> Needs:
@@ -93,7 +95,9 @@ def check(study: Spec, memory_gib: float) -> None:
                 f"Set {key} to {limit // d} or less."
             )
     start, stop = batches(study)[0]
-    needs = {f"method {x}": to_estimate(study, m, stop - start) for x, m in study["methods"].items()}
+    needs = {
+        f"method {x}": to_estimate(study, m, stop - start) for x, m in study["methods"].items()
+    }
     needs |= {"the operator": to_discretize(study), "the summary": to_summarize(study)}
     for what, need in needs.items():
         if need.mem_mb > 1024 * memory_gib:

@@ -16,7 +16,7 @@ from noisyop.study.simulation import Simulation, grid_points
 from noisyop.wavelets import Array
 
 # Read as text even where a name looks like a number or like "NA".
-_TEXT = "study method group reference operator setting excluded regime expected advice warning".split()
+_TEXT = ("study", "method", "group", "reference", "operator")
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,9 @@ def load_results(folder: str | Path = "results") -> Results:
     _studies(folder)
     names = [name for name in Results.__dataclass_fields__ if name != "folder"]
     converters: Any = dict.fromkeys(_TEXT, str)
-    return Results(folder, *(pd.read_csv(folder / f"{x}.csv", converters=converters) for x in names))
+    return Results(
+        folder, *(pd.read_csv(folder / f"{x}.csv", converters=converters) for x in names)
+    )
 
 
 def realization(
@@ -80,7 +82,9 @@ def realization(
     spec = find_study(Path(folder), study)
     if replicate not in range(spec["replicates"]):
         raise InputError(f"study {study} has replicates 0 to {spec['replicates'] - 1}.")
-    noise = [own if x is None else x for x, own in zip((delta, epsilon), spec["noise"][0], strict=True)]
+    noise = [
+        own if x is None else x for x, own in zip((delta, epsilon), spec["noise"][0], strict=True)
+    ]
     if not all(0 <= level < np.inf for level in noise) or (spec["instrumental"] and not noise[0]):
         raise InputError(f"delta and epsilon cannot be {noise}. Take them from risk.csv.")
     simulation = open_simulation(Path(folder), spec)

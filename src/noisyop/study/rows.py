@@ -41,7 +41,9 @@ def operator(study: Row, diagnosis: Diagnosis) -> Row:
     }
 
 
-def risk(study: Row, label: str, result: Pooled, covariance: Array, excluded: list[str]) -> list[Row]:
+def risk(
+    study: Row, label: str, result: Pooled, covariance: Array, excluded: list[str]
+) -> list[Row]:
     method, rows = study["methods"][label], []
     settings = grid_points(method)
     for point, (delta, epsilon) in enumerate(study["noise"]):
@@ -73,19 +75,24 @@ def risk(study: Row, label: str, result: Pooled, covariance: Array, excluded: li
     return rows
 
 
-def abscissa(delta: float, epsilon: float, log_factor: bool) -> float:
+def abscissa(delta: float, epsilon: float, *, log_factor: bool) -> float:
     if log_factor:
         return max(theory.threshold(delta), theory.threshold(epsilon))
     return max(delta, epsilon)
 
 
 def rate(
-    study: Row, label: str, result: Pooled, covariance: Array, excluded: list[str], operator: Diagnosis
+    study: Row,
+    label: str,
+    result: Pooled,
+    covariance: Array,
+    excluded: list[str],
+    operator: Diagnosis,
 ) -> tuple[Row, list[str]]:
     """The row, and the final reason why each noise level is excluded."""
     method, t = study["methods"][label], study["t"] or operator.declared_t
     held = claim(study, method, t, operator)
-    x = np.array([abscissa(*pair, held.log_factor) for pair in study["noise"]])
+    x = np.array([abscissa(*pair, log_factor=held.log_factor) for pair in study["noise"]])
     excluded = [reason if value else "no noise" for reason, value in zip(excluded, x, strict=True)]
     logs = np.log(x.clip(1e-300)), np.log(result.mse.clip(1e-300)) / 2
     curve = Curve(*logs, covariance, study["replicates"])
@@ -127,7 +134,9 @@ def faults(study: Row, label: str, result: Pooled) -> list[Row]:
     for status, incident in sorted(result.incidents.items()):
         where = {key: incident[key] for key in ("replicate", "delta", "epsilon")}
         options = " ".join(f"--{key} {value!r}" for key, value in where.items())
-        count = result.faults if status == "FAULT" else result.status_counts[:, Status[status]].sum()
+        count = (
+            result.faults if status == "FAULT" else result.status_counts[:, Status[status]].sum()
+        )
         rows.append(
             {
                 "study": study["name"],

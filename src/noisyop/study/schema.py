@@ -171,5 +171,7 @@ class Config(Section):
     @classmethod
     def _no_wildcards(cls, folder: str) -> str:
         if set(folder) & set("{}\n\0"):
-            raise ValueError("Snakemake reads braces in a path as wildcards. Choose another folder.")
+            raise ValueError(
+                "Snakemake reads braces in a path as wildcards. Choose another folder."
+            )
         return folder

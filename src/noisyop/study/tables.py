@@ -26,7 +26,9 @@ COLUMNS = {
 
 def tables(summaries: Sequence[Summary]) -> dict[str, pd.DataFrame]:
     risk = _stack(summaries, "risk")
-    whole = {name: _stack(summaries, name) for name in ("rates", "operators", "comparison", "faults")}
+    whole = {
+        name: _stack(summaries, name) for name in ("rates", "operators", "comparison", "faults")
+    }
     whole |= {"risk": risk, "timing": risk, "paper": _paper(summaries, risk)}
     whole["leaderboard"] = leaderboard(summaries)
     return {name: whole[name].reindex(columns=text.split()) for name, text in COLUMNS.items()}

@@ -38,7 +38,7 @@ for _tag, _pattern in (
     (_INT, r"[-+]?\d+(_\d+)*$"),
     (_FLOAT, r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"),
 ):
-    _Loader.add_implicit_resolver(_tag, re.compile(_pattern), list("-+.0123456789"))  # type: ignore[no-untyped-call]
+    _Loader.add_implicit_resolver(_tag, re.compile(_pattern), list("-+.0123456789"))
 _Loader.add_constructor(_INT, lambda _, node: int(node.value))
 
 
@@ -69,7 +69,9 @@ def _without_tabs(text: str, path: Path) -> str:
     }
     tabbed = [number for number, indent in indents.items() if "\t" in indent]
     if tabbed and any(" " in indent for indent in indents.values()):
-        raise InputError(f"{path}, line {tabbed[0]}: tabs are mixed with spaces. Indent with spaces.")
+        raise InputError(
+            f"{path}, line {tabbed[0]}: tabs are mixed with spaces. Indent with spaces."
+        )
     return "\n".join(lines).replace("\t", "  ")
 
 

@@ -62,7 +62,7 @@ def hdf5(path: Path) -> dict[str, Variable]:
 
     with path.open("rb") as raw:
         matlab_file = raw.read(6) == b"MATLAB"
-    variables = {}
+    variables: dict[str, Variable] = {}
 
     def load(name: str, reverse: bool) -> Any:
         with h5py.File(path, "r", locking=False) as file:
@@ -76,11 +76,19 @@ def hdf5(path: Path) -> dict[str, Variable]:
         kind = item.attrs.get("MATLAB_class", b"double")
         kind = kind.decode() if isinstance(kind, bytes) else str(kind)
         reverse = matlab_file or "MATLAB_class" in item.attrs
-        if name.startswith("#") or "MATLAB_sparse" in item.parent.attrs or "MATLAB_empty" in item.attrs:
+        if (
+            name.startswith("#")
+            or "MATLAB_sparse" in item.parent.attrs
+            or "MATLAB_empty" in item.attrs
+        ):
             return
         if "MATLAB_sparse" in item.attrs:
             shape = int(item.attrs["MATLAB_sparse"]), len(item["jc"]) - 1
-        elif isinstance(item, h5py.Dataset) and item.dtype.kind in "fiubcV" and item.shape is not None:
+        elif (
+            isinstance(item, h5py.Dataset)
+            and item.dtype.kind in "fiubcV"
+            and item.shape is not None
+        ):
             shape = item.shape[::-1] if reverse else item.shape
         else:
             return
@@ -102,13 +110,17 @@ def matrix_market(text: str) -> dict[str, Variable]:
 
 def _values(dataset: Any) -> Any:
     values = np.asarray(dataset[()])
-    return values["real"] + 1j * values["imag"] if values.dtype.names == ("real", "imag") else values
+    return (
+        values["real"] + 1j * values["imag"] if values.dtype.names == ("real", "imag") else values
+    )
 
 
 def _npy_shape(file: IO[bytes]) -> tuple[int, ...]:
     formats = np.lib.format
     old = formats.read_magic(file) == (1, 0)
-    shape, _, dtype = (formats.read_array_header_1_0 if old else formats.read_array_header_2_0)(file)
+    shape, _, dtype = (formats.read_array_header_1_0 if old else formats.read_array_header_2_0)(
+        file
+    )
     if dtype.hasobject:
         raise InputError("holds pickled objects, which are never loaded. Save an array of numbers.")
     return tuple(shape)

@@ -6,22 +6,25 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from noisyop.data.readers.numbers import Decimal, is_number, parse, tidy
+from noisyop.data.readers.rows import Cells
 from noisyop.errors import InputError
 
 Line = tuple[int, str]
-Row = tuple[int, list[str]]
 
 _SAMPLE = 400  # lines, from which the dialect is judged
 _COMMENT = re.compile(r"\s*(#(?!N/A|DIV/0|VALUE!|NUM!|REF!|NAME\?|NULL!|#+\s*$)|%|!|//)")
 _TRAILING_COMMENT = re.compile(r"\s#\s.*")
 _UNUSUAL = re.compile(r"[^-+.,;|\dEe \t]")
 _PAIR = re.compile(r"([-+]?\d+)(?:,(\d+)([eEdD][-+]?\d+)?)?")
-_SPACED_COMMAS = re.compile(r"[-+]?\d+(,\d+)?([eEdD][-+]?\d+)?(\s+[-+]?\d+(,\d+)?([eEdD][-+]?\d+)?)+")
+_SPACED_COMMAS = re.compile(
+    r"[-+]?\d+(,\d+)?([eEdD][-+]?\d+)?(\s+[-+]?\d+(,\d+)?([eEdD][-+]?\d+)?)+"
+)
 
 
-def split(text: str, decimal: Decimal | None) -> tuple[Iterator[Row], Decimal]:
-    """The rows with their line numbers, and the decimal mark. A commented header counts as a row."""
-    lines, comment = [], None
+def split(text: str, decimal: Decimal | None) -> tuple[Iterator[Cells], Decimal]:
+    """The rows with their line numbers, and the decimal mark. A commented header is a row."""
+    lines: list[Line] = []
+    comment = None
     for number, line in enumerate(text.split("\n"), 1):
         if _COMMENT.match(line):
             comment = comment if lines else (number, line.lstrip("#%!/ \t"))
@@ -29,9 +32,12 @@ def split(text: str, decimal: Decimal | None) -> tuple[Iterator[Row], Decimal]:
             lines.append((number, _TRAILING_COMMENT.sub("", line) if "#" in line else line))
     sample = _numeric_lines(lines)
     separator = _separator(sample, lines, decimal)
-    decimal = decimal or _decimal_mark([(n, _cells(line, separator)) for n, line in sample], separator)
-    if comment and not any(map(is_number, names := _cells(comment[1], separator))):
-        if lines and len(names) == len(first := _cells(lines[0][1], separator)) and is_number(first[-1]):
+    decimal = decimal or _decimal_mark(
+        [(n, _cells(line, separator)) for n, line in sample], separator
+    )
+    if comment and lines:
+        names, first = _cells(comment[1], separator), _cells(lines[0][1], separator)
+        if len(names) == len(first) and is_number(first[-1]) and not any(map(is_number, names)):
             lines.insert(0, comment)
     return ((number, _cells(line, separator)) for number, line in lines), decimal
 
@@ -52,7 +58,9 @@ def _numeric_lines(lines: list[Line]) -> list[Line]:
     """A sample of the lines that look most like data, cut to a length that is quick to judge."""
     spread = lines[:: max(1, len(lines) // _SAMPLE)]
     sample = [(n, x if len(x) < 2000 else re.sub(r"[^\s,;|]*$", "", x[:2000])) for n, x in spread]
-    wordless = [(n, x) for n, x in sample if re.search(r"\d", x) and not re.search(r"[^\W\d_]{2}|:", x)]
+    wordless = [
+        (n, x) for n, x in sample if re.search(r"\d", x) and not re.search(r"[^\W\d_]{2}|:", x)
+    ]
     return wordless or [(n, x) for n, x in sample[len(sample) // 2 :] if re.search(r"\d", x)]
 
 
@@ -101,7 +109,7 @@ def _comma_role(pairs: list[re.Match[str]], header: list[str], first: Line) -> s
     raise _ambiguous(first[0], first[1].strip(), "one number or two")
 
 
-def _decimal_mark(rows: list[Row], separator: str | None) -> Decimal:
+def _decimal_mark(rows: list[Cells], separator: str | None) -> Decimal:
     cells = [(number, cell) for number, row in rows for cell in row]
     commas = [(number, cell) for number, cell in cells if "," in cell and is_number(cell)]
     only_comma = sum(parse(cell, "point") is None for _, cell in commas)

@@ -129,7 +129,9 @@ def _reading(path: Path) -> Iterator[None]:
 def _from_table(content: Table, selectors: list[str], expected: Expected) -> Loaded:
     if selectors:
         return Loaded(content.take([content.find(":".join(selectors))])[:, 0])
-    loaded = Loaded(content.take(), content.notes, None, content.may_start_with_header)
+    loaded = Loaded(
+        content.take(content.columns), content.notes, None, content.may_start_with_header
+    )
     if expected == "series" and content.index is not None and len(content.columns) == 1:
         loaded.axis = _even(np.array([row.values[content.index] for row in content.rows]))
     return loaded

@@ -8,12 +8,12 @@ from typing import Any
 
 import openpyxl
 
-from noisyop.data.readers.delimited import Row
 from noisyop.data.readers.numbers import parse, tidy
+from noisyop.data.readers.rows import Cells
 from noisyop.errors import InputError, suggest
 
 
-def sheet_rows(path: Path, selectors: list[str]) -> tuple[Iterator[Row], list[str]]:
+def sheet_rows(path: Path, selectors: list[str]) -> tuple[Iterator[Cells], list[str]]:
     """The rows of the sheet that the first selector names, or of the only one with numbers.
 
     The selectors that are left are returned too.
@@ -37,7 +37,7 @@ def _has_numbers(sheet: Any) -> bool:
     return any(parse(cell, "point") is not None for _, row in _rows(sheet) for cell in row)
 
 
-def _rows(sheet: Any) -> Iterator[Row]:
+def _rows(sheet: Any) -> Iterator[Cells]:
     sheet.reset_dimensions()  # some programs record a wrong size
     for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
         if any(cells := [_text(value) for value in values]):

@@ -13,9 +13,9 @@ _PARENT_WIDTH = 1.5  # in the coarser level's cells
 
 
 class Diagonals(NamedTuple):
-    """Entries with the same two bands and offset form a diagonal, on which a convolution is constant."""
+    """A diagonal holds the entries with one pair of bands and one offset: a convolution's value."""
 
-    index: NDArray[np.intp]  # of each entry's diagonal
+    of_entry: NDArray[np.intp]
     length: NDArray[np.intp]
     neighbours: NDArray[np.intp]  # for each diagonal, those within two steps of it, one a row
 
@@ -56,4 +56,6 @@ def _cells(band: Band, shape: tuple[int, ...]) -> list[NDArray[np.intp]]:
 
 def _centres(bands: list[Band]) -> Array:
     """Along each axis, each wavelet's place in the unit interval."""
-    return np.hstack([np.reshape(Basis(band.shape).grid(), (len(band.shape), -1)) for band in bands])
+    return np.hstack(
+        [np.reshape(Basis(band.shape).grid(), (len(band.shape), -1)) for band in bands]
+    )

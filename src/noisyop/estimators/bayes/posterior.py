@@ -11,7 +11,7 @@ from noisyop.estimators.bayes.priors import Prior
 from noisyop.wavelets import Array
 
 _ITERATIONS = 30
-_LEAST_GAIN = 0.05  # in log evidence, for one more step
+_LEAST_GAIN = 1e-3  # in log evidence per atom, for one more step
 _LONGEST_STEP = 4.0  # in any log variance
 _NOISE_DRIFT = 0.2  # in any log variance, before the rows are weighted afresh
 
@@ -51,7 +51,9 @@ class Gaussian:
         diagonal = np.einsum("ii->i", precision)
         diagonal += 1 + 1e-13 * diagonal  # the last term outweighs the Gram matrix's rounding
         self.factor = lapack.dpotrf(precision.T, lower=True, overwrite_a=True)[0]
-        self.standardized = lapack.dpotrs(self.factor, self.sd * regression.projections, lower=True)[0]
+        self.standardized = lapack.dpotrs(
+            self.factor, self.sd * regression.projections, lower=True
+        )[0]
         self.mean = self.sd * self.standardized
         residual = regression.data - regression.design @ self.mean
         misfit = residual @ residual + self.standardized @ self.standardized
@@ -113,12 +115,15 @@ def fit(model: Model, prior: Prior, theta: Array, noise: Array) -> Fit:
         curvature = np.linalg.cholesky(np.eye(len(theta)) + weighted.T @ weighted)
         gradient = score @ loadings - theta
         step = cho_solve((curvature, True), gradient, check_finite=False)
-        if gradient @ step < _LEAST_GAIN and not reweigh:
+        if gradient @ step < _LEAST_GAIN * len(prior.mean) and not reweigh:
             break
         step /= max(1, np.abs(loadings @ step).max() / _LONGEST_STEP)
         for trial in theta + 3.0 ** -np.arange(5)[:, None] * step:
             candidate = posterior_at(trial)
-            if candidate.log_evidence - trial @ trial / 2 > posterior.log_evidence - theta @ theta / 2:
+            if (
+                candidate.log_evidence - trial @ trial / 2
+                > posterior.log_evidence - theta @ theta / 2
+            ):
                 theta, posterior = trial, candidate
                 break
         else:

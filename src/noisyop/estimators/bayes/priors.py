@@ -10,7 +10,7 @@ from noisyop.wavelets import Array, Basis
 _SIZE_SD = 10.0  # of the log variance at the coarsest scale: next to no information
 _SMOOTHNESS = 1.0  # the typical s
 _SLOPE_SD, _SLOPE_MEMORY = 1.5, 0.7  # of the decay per octave, and from one octave to the next
-_LOCAL_SD, _OWN_SHARE = 2.0, 0.3  # of the local deviation, and the share that no neighbour has
+_LOCAL_SD, _OWN_SHARE = 2.0, 0.02  # of the local deviation, and the share that no neighbour has
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Prior:
     """
 
     atoms: Array | None
-    scale: Array
+    scale: Array  # of each atom, in octaves
     mean: Array
     loadings: Array
 
@@ -43,7 +43,7 @@ def wavelets(basis: Basis, level: int) -> Prior:
 def local_wavelets(basis: Basis, level: int) -> Prior:
     """The same, with deviations that overlapping wavelets share: for spikes, jumps and edges."""
     even, dim = wavelets(basis, level), basis.dim(level)
-    footprints = basis.synthesize(np.eye(dim)) ** 2
+    footprints = np.abs(basis.synthesize(np.eye(dim)))
     footprints /= np.linalg.norm(footprints, axis=1, keepdims=True)
     correlation = (1 - _OWN_SHARE) * footprints @ footprints.T + _OWN_SHARE * np.eye(dim)
     local = _LOCAL_SD * np.linalg.cholesky(correlation)
@@ -57,7 +57,10 @@ def cosines(basis: Basis, level: int) -> Prior:
     radius = np.linalg.norm(frequencies, axis=0)
     slowest = np.argsort(radius, kind="stable")[: basis.dim(level)]
     waves = np.prod(
-        [np.cos(np.pi * np.outer(k[slowest], x)) for k, x in zip(frequencies, basis.grid(), strict=True)],
+        [
+            np.cos(np.pi * np.outer(k[slowest], x))
+            for k, x in zip(frequencies, basis.grid(), strict=True)
+        ],
         axis=0,
     )
     waves /= np.linalg.norm(waves, axis=1, keepdims=True)

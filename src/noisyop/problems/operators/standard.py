@@ -14,7 +14,7 @@ def phillips(basis: Basis) -> Dense:
     """Phillips' problem: 1 + cos(pi (x - y) / 3) for |x - y| < 3, on [-6, 6]. t = 3."""
 
     def kernel(x: Array, y: Array) -> Array:
-        return 12 * (1 + np.cos(np.pi * np.minimum(4 * np.abs(x - y), 1)))
+        return np.asarray(12 * (1 + np.cos(np.pi * np.minimum(4 * np.abs(x - y), 1))))
 
     return integral_operator(basis, kernel, t=3.0)
 

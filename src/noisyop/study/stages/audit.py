@@ -13,7 +13,7 @@ def run(spec: dict[str, Any], inputs: dict[str, list[Path]], outputs: list[Path]
     option = "" if folder == "results" else f" --results {shlex.quote(folder)}"
     with Path(folder, "faults.csv").open(encoding="utf-8", newline="") as file:
         faults = [
-            f"Study {row['study']}, replicate {row['replicate']} ({row['count']} estimates in all), "
+            f"Study {row['study']}, replicate {row['replicate']} ({row['count']} in all), "
             f"method {row['message']}\n  To reproduce: {row['reproduce']}{option}"
             for row in csv.DictReader(file)
             if row["kind"] == "fault"

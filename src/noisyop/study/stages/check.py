@@ -19,5 +19,7 @@ def run(spec: dict[str, Any], inputs: dict[str, list[Path]], outputs: list[Path]
         if row["verdict"] not in row["expected"].split(" or ")
     ]
     if surprises:
-        raise InputError("\n".join([f"{len(surprises)} of {len(rows)} verdicts differ.", *surprises]))
+        raise InputError(
+            "\n".join([f"{len(surprises)} of {len(rows)} verdicts differ.", *surprises])
+        )
     print(f"All {len(rows)} verdicts are as expected.")

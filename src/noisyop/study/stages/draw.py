@@ -22,8 +22,12 @@ def run(spec: dict[str, Any], inputs: dict[str, Path], outputs: list[Path]) -> N
     else:
         simulation = Simulation(inputs["operator"], inputs["noise"])
         if kind == "paper":
-            figures[f"{name}+operator"] = example_figures.operator_figure(simulation, *study["noise"][0])
-        figures[name] = example_figures.reconstruction_figure(summary, simulation, arrays["examples"])
+            figures[f"{name}+operator"] = example_figures.operator_figure(
+                simulation, *study["noise"][0]
+            )
+        figures[name] = example_figures.reconstruction_figure(
+            summary, simulation, arrays["examples"]
+        )
     with atomic(outputs[0]) as temporary, ZipFile(temporary, "w") as archive:
         for title, figure in figures.items():
             for file, content in render(title, figure).items():

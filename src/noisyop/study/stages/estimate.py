@@ -60,7 +60,9 @@ def compute(simulation: Simulation, method: dict[str, Any], cells: Cells) -> Non
 
 
 def _attempt(
-    estimator: Callable[[], Callable[..., object]], observation: Observation, setting: dict[str, Any]
+    estimator: Callable[[], Callable[..., object]],
+    observation: Observation,
+    setting: dict[str, Any],
 ) -> tuple[Estimate, Status, str, float]:
     try:
         function = estimator()
@@ -86,4 +88,9 @@ def _score(simulation: Simulation, replicate: int, estimate: Estimate) -> dict[s
         miss = synthesize(estimate.coefficients) - synthesize(simulation.truth(replicate))
         coverage = float(np.mean(np.abs(miss) <= BAND_FACTOR * estimate.sd))
     finest_error = min(finest_error, 1e38)  # kept in single precision
-    return {"error": error, "finest_error": finest_error, "level": estimate.level, "coverage": coverage}
+    return {
+        "error": error,
+        "finest_error": finest_error,
+        "level": estimate.level,
+        "coverage": coverage,
+    }

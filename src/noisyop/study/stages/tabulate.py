@@ -16,13 +16,9 @@ def run(spec: dict[str, Any], inputs: dict[str, list[Path]], outputs: list[Path]
     frames = tables(summaries)
     for name, frame in frames.items():
         # Ten digits hide the last bits, which depend on the order of summation.
-        text = frame.to_csv(index=False, float_format=_digits, lineterminator="\n")
+        text = frame.to_csv(index=False, float_format="%.10g", lineterminator="\n")
         write_text(folder / f"{name}.csv", text)
     write_text(folder / "rates.tex", rate_table(frames["rates"]))
     studies = {summary["study"]["name"]: summary["study"] for summary in summaries}
     index = {"format_version": store.FORMAT_VERSION, "studies": studies}
     write_text(folder / "studies.json", json.dumps(index, indent=1, sort_keys=True))
-
-
-def _digits(value: float) -> str:
-    return f"{value:.10g}"
