@@ -166,7 +166,7 @@ def _literal(node: ast.expr) -> object:
     """The value, if it survives a trip through JSON."""
     with suppress(ValueError, TypeError):
         value = ast.literal_eval(node)
-        if value is None or isinstance(value, str | int | float | list):
+        if value is None or isinstance(value, str | int | float | list | dict):
             return value
     return COMPUTED
 

@@ -1,6 +1,7 @@
 """Measures a discretized operator against Assumption 3.1."""
 
 from dataclasses import dataclass
+from itertools import takewhile
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +12,7 @@ from noisyop.wavelets import Array
 DEGREE_TOLERANCE = 0.2  # plus a tenth of the declared degree
 _LARGEST_DIMENSION = 1024
 _ROUNDING = 1e-14  # of a singular value, against the largest
-_SEVERE_DEGREE = 8
+_SEVERE_DEGREE = 7  # a decay of more octaves than this in one level outruns any usual power
 _LEAK = 0.25  # the growth per level, in octaves, past which K does not map L2 into H^t
 _NEGLIGIBLE = 1e-3  # of an entry, against the largest in its row
 
@@ -41,20 +42,21 @@ def diagnose(operator: Galerkin) -> Diagnosis:
     # On the grid's own level, what is seen is the quadrature more than the operator.
     top = min(basis.finest_level_within(_LARGEST_DIMENSION), basis.depth - 1)
     K = operator.block(top)
-    blocks = [K[: basis.dim(j), : basis.dim(j)] for j in range(top + 1)]
-    spectra = [np.linalg.svd(block, compute_uv=False) for block in blocks]
-    rounding = _ROUNDING * spectra[-1][0]
-    smallest = np.array([spectrum[-1] for spectrum in spectra])
-    measurable = int(np.argmin(np.append(smallest > rounding, False)))
-    inverse_norms = 1 / smallest[:measurable]
-    degree = _growth(inverse_norms)
+    dims = [basis.dim(j) for j in range(top + 1)]
+    spectra = [np.linalg.svd(K[:dim, :dim], compute_uv=False) for dim in dims]
+    rounding = max(_ROUNDING * spectra[-1][0], 1e-300)
+    inverse_norms = [float(1 / s[-1]) for s in takewhile(lambda s: s[-1] > rounding, spectra)]
+    # The degree is read from K's own singular values at the ranks dim V_j: unlike |K_j^-1|, they
+    # do not depend on Galerkin's method being stable.
+    decay = 1 / spectra[-1][np.array(dims[:-1], dtype=int) - 1].clip(rounding)
+    degree = _growth(decay[decay < 1 / rounding])
 
     violations = []
     if np.abs(K - K.T).max() > 1e-9 * np.abs(K).max():
         violations.append("is not symmetric")
     if np.linalg.eigvalsh(K + K.T)[0] < -100 * rounding:
         violations.append("is not positive")
-    if _is_severe(inverse_norms, ran_out=measurable <= top):
+    if np.any(np.diff(np.log2(decay)) > _SEVERE_DEGREE):
         violations.append("is severely ill-posed")
         degree = None
     elif degree is not None and _leaks(K, basis.levels[: len(K)], operator.t or degree):
@@ -62,25 +64,12 @@ def diagnose(operator: Galerkin) -> Diagnosis:
     elif degree is not None and degree < 0.05:
         violations.append("is not ill-posed")
     density = np.mean(np.abs(K) > _NEGLIGIBLE * np.abs(K).max(axis=1, keepdims=True))
-    return Diagnosis(operator.t, degree, inverse_norms.tolist(), float(density), violations)
+    return Diagnosis(operator.t, degree, inverse_norms, float(density), violations)
 
 
 def _growth(values: Array) -> float | None:
     """In octaves per level, over the last two steps."""
     return float(np.log2(values[-1] / values[-3]) / 2) if len(values) >= 4 else None
-
-
-def _is_severe(inverse_norms: Array, ran_out: bool) -> bool:
-    """Whether the decay outruns any power: it is huge, or hits rounding while it quickens."""
-    steps = np.diff(np.log2(inverse_norms))
-    if len(steps) < 3:
-        return ran_out
-    if steps[-1] > _SEVERE_DEGREE or (ran_out and steps[-1] > 1.5 * steps[-2]):
-        return True
-    # Singular, although a power law would have stayed far above rounding.
-    return bool(
-        ran_out and inverse_norms[-1] / inverse_norms[0] * 2 ** steps[-1] < 1e-2 / _ROUNDING
-    )
 
 
 def _leaks(K: Array, levels: NDArray[np.int64], t: float) -> bool:

@@ -39,8 +39,8 @@ class Observation:
         self.basis = basis
         self.data_basis = data_basis or basis
         self.seconds_drawing = 0.0  # spent on making blocks, and not charged to the method
-        self._make_block = K if callable(K) else lambda _level: K
-        self._block: Array = np.empty((0, 0))
+        self._make_block = K if callable(K) else None
+        self._block: Array = np.empty((0, 0)) if callable(K) else _read_only(K)
         self._shared: dict[Hashable, Any] = {}
 
     @property
@@ -51,7 +51,7 @@ class Observation:
     def block(self, level: int) -> tuple[Array, Array]:
         """The observed matrix and data, projected on V_level."""
         rows, columns = self.data_basis.dim(level), self.basis.dim(level)
-        if self._block.shape[0] < rows or self._block.shape[1] < columns:
+        if self._make_block and self._block.size < rows * columns:
             start = time.perf_counter()
             self._block = _read_only(self._make_block(level))
             self.seconds_drawing += time.perf_counter() - start

@@ -12,7 +12,7 @@ from noisyop.errors import InputError
 from noisyop.wavelets import Array
 
 _POINTS = 64  # at which f is estimated
-_TAIL = 0.005  # of X at either end, over which f is continued as a line
+_TAIL = 0.005  # of X at either end, whose outliers may not stretch the grid
 _LEAST_ROWS = 50
 _WEAK = 2.0  # the first stage's F statistic below which W says next to nothing about X
 
@@ -36,27 +36,30 @@ def instrumental_regression(
         )
     if len(y) < _LEAST_ROWS:
         raise InputError(f"there are {len(y)} rows, and a curve needs at least {_LEAST_ROWS}.")
-    grid = np.linspace(np.quantile(x, _TAIL), np.quantile(x, 1 - _TAIL), _POINTS)
+    low, high = np.quantile(x, _TAIL), np.quantile(x, 1 - _TAIL)
+    reach = (high - low) / 4
+    grid = np.linspace(max(x.min(), low - reach), min(x.max(), high + reach), _POINTS)
     group = _groups(w)
     size = np.bincount(group)
     if grid[0] == grid[-1] or len(size) < 2:
         raise InputError(f"{'W' if len(size) < 2 else 'X'} hardly varies. Check the column.")
 
-    position = (x - grid[0]) / (grid[1] - grid[0])
-    left = np.clip(np.floor(position), 0, _POINTS - 2).astype(int)
-    share = position - left
+    position = np.interp(x, grid, np.arange(_POINTS))
+    left = np.minimum(position.astype(int), _POINTS - 2)
     K = np.zeros((len(size), _POINTS))
-    np.add.at(K, (group, left), (1 - share) / size[group])
-    np.add.at(K, (group, left + 1), share / size[group])
+    np.add.at(K, (group, left), (left + 1 - position) / size[group])
+    np.add.at(K, (group, left + 1), (position - left) / size[group])
 
     # The estimate shrinks towards the two-stage least-squares line, rather than towards 0.
-    g, lines = np.bincount(group, y) / size, np.c_[np.ones(_POINTS), np.linspace(-1, 1, _POINTS)]
-    to_line = lines @ np.linalg.pinv(np.sqrt(size)[:, None] * K @ lines)
-    f = line = to_line @ (np.sqrt(size) * g)
+    g, root = np.bincount(group, y) / size, np.sqrt(size)
+    on_rows, on_grid = (np.c_[np.ones(len(v)), (v - x.mean()) / x.std()] for v in (x, grid))
+    on_groups = np.c_[np.ones(len(size)), np.bincount(group, on_rows[:, 1]) / size]
+    inverse = np.linalg.pinv(root[:, None] * on_groups)
+    line, bend = inverse @ (root * g), np.zeros(_POINTS)
     for _ in range(2):
-        spread = float(np.std(y - (1 - share) * f[left] - share * f[left + 1]))
-        result = solve(K, g - K @ line, 0.0, spread / np.sqrt(size), method, **parameters)
-        f = line + result.f
+        spread = float(np.std(y - on_rows @ line - np.interp(x, grid, bend)))
+        result = solve(K, g - on_groups @ line, 0.0, spread / root, method, **parameters)
+        bend = result.f
     strength = _first_stage(x, group, size)
     notes = (
         f"{len(y)} rows in {len(size)} groups of W. The first stage has F = {strength:.3g}.",
@@ -66,8 +69,9 @@ def instrumental_regression(
     warnings = [text for text in result.warnings if "delta is" not in text]  # it cancels, see above
     if strength < _WEAK:
         warnings.append("The instrument is weak: f leans towards the plain regression.")
-    sd = np.hypot(result.sd, spread * np.linalg.norm(to_line, axis=1))
-    changed: dict[str, Any] = {"f": f, "x": grid, "g": g, "fit": K @ f, "_sd": sd.copy}
+    sd = np.hypot(result.sd, spread * np.linalg.norm(on_grid @ inverse, axis=1))
+    f, fit = on_grid @ line + bend, on_groups @ line + result.fit
+    changed: dict[str, Any] = {"f": f, "x": grid, "g": g, "fit": fit, "_sd": sd.copy}
     return replace(result, notes=notes, warnings=tuple(warnings), **changed)
 
 

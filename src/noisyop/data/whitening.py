@@ -10,6 +10,7 @@ from noisyop.data.system import System
 from noisyop.wavelets import Array
 
 _LEAST_COUNT = 0.25  # as a variance, so that an empty channel is not taken as exact
+_DOUBLE_COUNT = 0.5  # the most that operator noise, counted a second time, adds to a unit row
 _NEARLY_EVEN = 1.5  # the ratio of row variances below which weighting gains nothing
 
 
@@ -44,6 +45,7 @@ def whitened(system: System, f: Array | None = None, doubt: float = 0.0) -> Whit
     # that columns of mere noise are not taken for information.
     weights = total[:, None] ** -0.5
     delta = 0.0 if system.convolution else np.sqrt(np.mean((system.delta * weights) ** 2))
+    delta = min(delta, _DOUBLE_COUNT / np.sqrt(energy.sum() or 1))
     return White(K * weights, g * weights[:, 0], float(delta), 1.0)
 
 

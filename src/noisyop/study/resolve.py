@@ -90,10 +90,10 @@ def _calls(kind: catalog.Kind, study: Study) -> dict[str, Spec]:
         with place(f"{kind}s.{label}" if label else kind):
             parameters = dict(given)
             name = str(parameters.pop("name", label))
-            calls[label] = {
-                "name": name,
-                "parameters": catalog.find(kind, name).checked(parameters),
-            }
+            entry = catalog.find(kind, name)
+            if (d := entry.constants.get("ONLY_D", {}).get(name, study.d)) != study.d:
+                raise InputError(f"{name} needs d = {d}. Change d, or choose another {kind}.")
+            calls[label] = {"name": name, "parameters": entry.checked(parameters)}
     return calls
 
 

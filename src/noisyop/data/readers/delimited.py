@@ -15,7 +15,7 @@ _SAMPLE = 400  # lines, from which the dialect is judged
 _COMMENT = re.compile(r"\s*(#(?!N/A|DIV/0|VALUE!|NUM!|REF!|NAME\?|NULL!|#+\s*$)|%|!|//)")
 _TRAILING_COMMENT = re.compile(r"\s#\s.*")
 _UNUSUAL = re.compile(r"[^-+.,;|\dEe \t]")
-_PAIR = re.compile(r"([-+]?\d+)(?:,(\d+)([eEdD][-+]?\d+)?)?")
+_PAIR = re.compile(r"([-+]?\d+)(?:,(\d+))?([eEdD][-+]?\d+)?")
 _SPACED_COMMAS = re.compile(
     r"[-+]?\d+(,\d+)?([eEdD][-+]?\d+)?(\s+[-+]?\d+(,\d+)?([eEdD][-+]?\d+)?)+"
 )

@@ -1,16 +1,20 @@
 """Priors for f: independent Gaussian weights on orthonormal atoms, with log-normal variances."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
 
 from noisyop.wavelets import Array, Basis
 
-_SIZE_SD = 10.0  # of the log variance at the coarsest scale: next to no information
 _SMOOTHNESS = 1.0  # the typical s
-_SLOPE_SD, _SLOPE_MEMORY = 1.5, 0.7  # of the decay per octave, and from one octave to the next
-_LOCAL_SD, _OWN_SHARE = 2.0, 0.02  # of the local deviation, and the share that no neighbour has
+# Standard deviations of log variances:
+_SIZE_SD = 10.0  # of them all: next to no information
+_FIRST_SLOPE_SD = 5.0  # of the step down from the constant, which an offset can make large
+_SLOPE_SD = 1.5  # of each later octave's decay
+_LOCAL_SD = 2.0  # of one atom's own deviation
+_SLOPE_MEMORY = 0.3  # the correlation of successive decays
+_OWN_SHARE = 0.02  # of a deviation, that no neighbour shares
 
 
 @dataclass(frozen=True)
@@ -42,35 +46,56 @@ def wavelets(basis: Basis, level: int) -> Prior:
 @lru_cache(maxsize=2)
 def local_wavelets(basis: Basis, level: int) -> Prior:
     """The same, with deviations that overlapping wavelets share: for spikes, jumps and edges."""
-    even, dim = wavelets(basis, level), basis.dim(level)
-    footprints = np.abs(basis.synthesize(np.eye(dim)))
-    footprints /= np.linalg.norm(footprints, axis=1, keepdims=True)
-    correlation = (1 - _OWN_SHARE) * footprints @ footprints.T + _OWN_SHARE * np.eye(dim)
-    local = _LOCAL_SD * np.linalg.cholesky(correlation)
-    return Prior(None, even.scale, even.mean, np.c_[even.loadings, local])
+    footprints = _unit_rows(np.abs(basis.synthesize(np.eye(basis.dim(level)))))
+    return _with_deviations(wavelets(basis, level), footprints @ footprints.T)
 
 
 @lru_cache(maxsize=2)
 def cosines(basis: Basis, level: int) -> Prior:
     """As many of the slowest cosines: for signals that are alike everywhere, periodic or not."""
-    frequencies = np.indices(basis.shape).reshape(basis.d, -1)
-    radius = np.linalg.norm(frequencies, axis=0)
-    slowest = np.argsort(radius, kind="stable")[: basis.dim(level)]
-    waves = np.prod(
-        [
-            np.cos(np.pi * np.outer(k[slowest], x))
-            for k, x in zip(frequencies, basis.grid(), strict=True)
-        ],
-        axis=0,
+    frequencies, radius = _slowest(
+        [np.arange(n, dtype=float) for n in basis.shape], basis.dim(level)
     )
-    waves /= np.linalg.norm(waves, axis=1, keepdims=True)
-    return _power_law(basis.analyze(waves), np.log2(1 + np.sqrt(2) * radius[slowest]), basis.d)
+    factors = zip(frequencies, basis.grid(), strict=True)
+    waves = np.prod([np.cos(np.pi * np.outer(k, x)) for k, x in factors], axis=0)
+    return _power_law(basis.analyze(_unit_rows(waves)), np.log2(1 + 2**0.5 * radius), basis.d)
+
+
+@lru_cache(maxsize=2)
+def tones(basis: Basis, level: int) -> Prior:
+    """Periodic waves, with deviations that close frequencies share: for narrow-band signals."""
+    frequencies, radius = _slowest(
+        [np.fft.fftfreq(n, 1 / n) for n in basis.shape], basis.dim(level)
+    )
+    phases = 2 * np.pi * frequencies.T @ np.reshape(basis.grid(), (basis.d, -1))
+    waves = _unit_rows(np.cos(phases - np.pi / 4))  # Hartley's real form of the Fourier basis
+    even = _power_law(basis.analyze(waves), np.log2(1 + 2**1.5 * radius), basis.d)
+    return _with_deviations(even, np.exp(-np.abs(radius[:, None] - radius)))
+
+
+def _slowest(axes: list[Array], count: int) -> tuple[Array, Array]:
+    """The lowest frequencies of a grid, one a column, and their lengths."""
+    frequencies = np.reshape(np.meshgrid(*axes, indexing="ij"), (len(axes), -1))
+    radius = np.linalg.norm(frequencies, axis=0)
+    order = np.argsort(radius, kind="stable")[:count]
+    return frequencies[:, order], radius[order]
 
 
 def _power_law(atoms: Array | None, scale: Array, d: int) -> Prior:
-    """Log variances that are piecewise linear in the scale, with slopes that drift slowly."""
+    """Log variances that are piecewise linear in the scale, with random slopes."""
     octaves = np.arange(np.ceil(scale.max()))
     slopes = _SLOPE_SD**2 * _SLOPE_MEMORY ** np.abs(octaves[:, None] - octaves)
+    slopes[:1, :1] = _FIRST_SLOPE_SD**2
     drift = np.clip(scale[:, None] - octaves, 0, 1) @ np.linalg.cholesky(slopes)
     mean = -(2 * _SMOOTHNESS + d) * np.log(2) * scale
     return Prior(atoms, scale, mean, np.c_[np.full(len(scale), _SIZE_SD), drift])
+
+
+def _with_deviations(prior: Prior, closeness: Array) -> Prior:
+    correlation = (1 - _OWN_SHARE) * closeness + _OWN_SHARE * np.eye(len(closeness))
+    local = _LOCAL_SD * np.linalg.cholesky(correlation)
+    return replace(prior, loadings=np.c_[prior.loadings, local])
+
+
+def _unit_rows(matrix: Array) -> Array:
+    return np.asarray(matrix / np.linalg.norm(matrix, axis=1, keepdims=True))

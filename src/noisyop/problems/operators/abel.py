@@ -8,6 +8,7 @@ from noisyop.problems.quadrature import require_interval
 from noisyop.wavelets import Basis
 
 __all__ = ["abel"]
+ONLY_D = {"abel": 1}
 
 
 def abel(basis: Basis, *, beta: Fraction = 0.5, variation: NonNegative = 0.5) -> Dense:

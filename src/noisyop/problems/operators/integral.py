@@ -7,6 +7,7 @@ from noisyop.problems.quadrature import integral_operator
 from noisyop.wavelets import Basis
 
 __all__ = ["brownian", "deriv2", "integration"]
+ONLY_D = {"brownian": 1, "deriv2": 1, "integration": 1}
 
 
 def integration(basis: Basis) -> Dense:

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from noisyop.errors import InputError
 from noisyop.galerkin import BlockCirculant, first_wavelets
 from noisyop.parameters import Positive
 from noisyop.wavelets import Array, Basis
 
 __all__ = ["convolution", "diagonal", "single_layer"]
+ONLY_D = {"single_layer": 1}
 COMPACT = True  # stored in O(n log n) numbers, so the grid may be far finer than any dense matrix
 
 
@@ -17,8 +17,6 @@ def single_layer(basis: Basis) -> BlockCirculant:
     Notes:
         The eigenvalues are log 4 for the constant and 1 / (2|k|) otherwise.
     """
-    if basis.d != 1:
-        raise InputError("single_layer needs d = 1. For d = 2 use convolution.")
     k = _frequencies(basis)
     return BlockCirculant.from_symbol(basis, np.where(k, 0.5 / np.maximum(k, 1), np.log(4)), t=1.0)
 

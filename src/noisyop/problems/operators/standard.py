@@ -8,6 +8,7 @@ from noisyop.problems.quadrature import integral_operator
 from noisyop.wavelets import Array, Basis
 
 __all__ = ["gravity", "phillips", "shaw"]
+ONLY_D = {"gravity": 1, "phillips": 1, "shaw": 1}
 
 
 def phillips(basis: Basis) -> Dense:

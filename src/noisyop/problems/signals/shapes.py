@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from noisyop.errors import InputError
 from noisyop.parameters import Positive
 from noisyop.wavelets import Array, Basis
 
 __all__ = ["hills", "phantom", "ramp", "tent"]
+ONLY_D = {"phantom": 2}
 
 
 def tent(basis: Basis, *, steepness: Positive = 30.0) -> Array:
@@ -31,8 +31,6 @@ def ramp(basis: Basis) -> Array:
 
 def phantom(basis: Basis) -> Array:
     """An image with edges, for d = 2: a shaded ellipse that holds a disc and a rectangle."""
-    if basis.d != 2:
-        raise InputError("phantom is an image. Set d: 2.")
     x, y = basis.grid()
     body = ((x - 0.5) / 0.42) ** 2 + ((y - 0.5) / 0.34) ** 2 < 1
     disc = np.hypot(x - 0.35, y - 0.45) < 0.12

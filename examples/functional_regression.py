@@ -1,0 +1,39 @@
+"""Functional linear regression: Y = integral of X(t) beta(t) dt + U, for Brownian curves X.
+
+The empirical covariance C and cross-covariance c satisfy c = C beta + mean(X U). Both have errors
+of order n^-1/2, but they come from the same curves, and only that last term remains. Its covariance
+is var(U) C / n, so in the eigenbasis of C each row has its own, independent noise.
+"""
+
+import numpy as np
+
+import noisyop
+
+TIMES = (np.arange(100) + 0.5) / 100
+BETA = 4 * np.sin(2 * np.pi * TIMES) + 3 * TIMES
+
+
+def estimate_slope(curves: np.ndarray, y: np.ndarray) -> noisyop.Solution:
+    n, points = curves.shape
+    curves, y = (curves - curves.mean(axis=0)) / points, y - y.mean()
+    covariance, cross = curves.T @ curves / n, y @ curves / n
+    variances, directions = np.linalg.eigh(covariance)
+    seen = variances > 1e-12 * variances.max()
+    rows, slope = directions[:, seen].T, np.zeros(points)
+    for _ in range(2):  # the spread of Y stands in for that of U at first
+        epsilon = np.std(y - curves @ slope) * np.sqrt(variances[seen] / n)
+        result = noisyop.solve(rows @ covariance, rows @ cross, delta=0, epsilon=epsilon)
+        slope = result.f
+    return result
+
+
+def relative_error(n: int) -> float:
+    rng = np.random.default_rng(0)
+    curves = np.cumsum(rng.standard_normal((n, len(TIMES))), axis=1) / np.sqrt(len(TIMES))
+    y = curves @ BETA / len(TIMES) + 0.2 * rng.standard_normal(n)
+    return float(np.linalg.norm(estimate_slope(curves, y).f - BETA) / np.linalg.norm(BETA))
+
+
+if __name__ == "__main__":
+    for size in (200, 2000, 20_000):
+        print(f"{size} curves: relative error {relative_error(size):.3f}")

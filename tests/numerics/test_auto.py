@@ -1,0 +1,106 @@
+import numpy as np
+import pytest
+from problems import built_in, error, observed
+from scipy import stats
+
+from noisyop import Basis, Observation
+from noisyop.estimators.auto import auto
+from noisyop.estimators.bayes import priors
+from noisyop.estimators.bayes.denoise import denoise
+from noisyop.estimators.bayes.posterior import Gaussian, Model, Regression, fit
+from noisyop.estimators.linear import linear
+from noisyop.estimators.nonlinear2 import nonlinear2
+from noisyop.estimators.spectral import tikhonov
+from noisyop.noise import Draw
+
+
+def test_gaussian_posterior_and_evidence_equal_their_closed_forms():
+    rng = np.random.default_rng(0)
+    A, g, noise, v = rng.normal(size=(9, 5)), rng.normal(size=9), rng.random(9), rng.random(5)
+    found = Gaussian(Regression(A, g, noise), np.log(v))
+    marginal = A * v @ A.T + np.diag(noise)
+    gain = (A * v).T @ np.linalg.inv(marginal)
+    np.testing.assert_allclose(found.mean, gain @ g)
+    np.testing.assert_allclose(found.root.T @ found.root, np.diag(v) - gain @ A * v, atol=1e-12)
+    density = stats.multivariate_normal(cov=marginal).logpdf(g)
+    assert found.log_evidence - 4.5 * np.log(2 * np.pi) == pytest.approx(density)
+
+
+def test_the_fitted_variances_are_at_a_mode():
+    observation = observed(delta=0)[0]
+    prior, noise = priors.wavelets(observation.basis, 6), np.full(64, 1e-6)
+    model = Model(observation.K, np.zeros((64, 64)), observation.g, 1e-6)
+    found = fit(model, prior, np.zeros(1), noise)
+
+    def objective(theta):
+        posterior = Gaussian(found.regression, prior.mean + prior.loadings @ theta)
+        return posterior.log_evidence - theta @ theta / 2
+
+    steps = 0.5 * np.eye(len(found.theta))
+    assert all(objective(found.theta + step) < objective(found.theta) for step in [*steps, *-steps])
+
+
+@pytest.mark.parametrize("operator", ["single_layer", "integration", "gravity"])
+def test_denoising_gains_and_knows_what_is_left(operator):
+    observation, f = observed(operator, "blocks", 1e-3, 0, (256,))
+    exact = observed(operator, "blocks", 0, 0, (256,))[0].K
+    K, V = denoise(observation)
+    assert np.linalg.norm(K - exact) < 0.4 * np.linalg.norm(observation.K - exact)
+    assert 0.3 < np.sum(((K - exact) @ f) ** 2) / np.sum(V @ f**2) < 2
+
+
+def test_the_example_of_the_paper():
+    runs = [observed("single_layer", "tent", 1e-3, 1e-5, (1024,), seed) for seed in range(3)]
+    assert np.mean([error(auto(observation), f) ** 2 for observation, f in runs]) < 0.011**2
+
+
+def test_beats_the_oracles_across_problems_with_an_honest_band():
+    ratios, coverages = [], []
+    for operator in ("convolution", "abel", "integration", "shaw"):
+        for signal, noise in (
+            ("ramp", (1e-3, 1e-5)),
+            ("blocks", (1e-5, 1e-3)),
+            ("hills", (3e-4, 3e-4)),
+        ):
+            observation, f = observed(operator, signal, *noise, (128,))
+            rivals = [tikhonov(observation, alpha=alpha) for alpha in np.logspace(-12, 0, 25)]
+            rivals += [
+                method(observation, level=j) for method in (linear, nonlinear2) for j in range(8)
+            ]
+            estimate = auto(observation)
+            ratios.append(error(estimate, f) / min(error(each, f) for each in rivals))
+            miss = observation.basis.synthesize(estimate.coefficients - f)
+            coverages.append(np.mean(np.abs(miss) <= 1.96 * estimate.sd))
+    assert stats.gmean(ratios) < 0.85
+    assert max(ratios) < 1.5
+    assert np.mean(coverages) > 0.9
+
+
+def test_the_band_includes_the_operator_error():
+    quiet, loud = (auto(observed(delta=delta, epsilon=1e-7)[0]).sd.mean() for delta in (0, 1e-3))
+    assert loud > 30 * quiet
+
+
+def test_a_signal_on_a_fine_level_alone_is_found():
+    basis, f = Basis((1024,)), np.zeros(1024)
+    f[700] = 1
+    g = f + 1e-3 * np.random.default_rng(0).standard_normal(1024)
+    assert error(auto(Observation(np.eye(1024), g, 0, 1e-3, basis)), f) < 0.05
+
+
+@pytest.mark.parametrize(
+    ("operator", "k"), [("convolution", 40), ("brownian", 3), ("gaussian_blur", 30)]
+)
+def test_a_tone_with_nothing_slower_is_found(operator, k):
+    basis = Basis((256,))
+    K, f = (
+        built_in("operator", operator)(basis),
+        basis.analyze(np.sin(2 * np.pi * k * basis.grid()[0])) / 16,
+    )
+    noise = np.linalg.norm(K.apply(f)) / 100
+    assert error(auto(Draw(0, "tone", 0, basis).observe(K, K.apply(f), noise, noise)), f) < 0.15
+
+
+def test_an_operator_of_mere_noise_is_a_failure():
+    K = np.random.default_rng(0).standard_normal((32, 32))
+    assert auto(Observation(K, np.ones(32), 100, 1, Basis((32,)))).failed

@@ -1,0 +1,98 @@
+"""Cached reruns, with the real Snakemake."""
+
+import shutil
+
+import numpy as np
+import pandas as pd
+import yaml
+from project import TABLES, Project, small_study
+
+LATER = {"summarize": 1, "tabulate": 1}
+
+
+def append(path, text):
+    path.write_text(path.read_text() + text)
+
+
+def test_a_second_run_and_a_reformatted_config_do_nothing(finished):
+    assert "Nothing to be done" in finished.snakemake().text
+    study = dict(reversed(small_study(noise=["1e-3", "0.010"]).items()))
+    text = yaml.safe_dump({"studies": {"a": study}}, sort_keys=False, default_flow_style=True)
+    (finished / "config.yaml").write_text(f"# the same\n{text}")
+    assert "Nothing to be done" in finished.snakemake().text
+
+
+def test_only_what_is_new_is_computed_and_the_result_is_that_of_a_fresh_run(finished, tmp_path):
+    changes = {"methods": {"nonlinear2": None, "linear": {"level": "a_priori"}}}
+    run = finished.configure(**changes).snakemake(TABLES)
+    assert (run.jobs, run.computed) == ({"estimate": 1, **LATER}, 4 * 2)
+    changes["noise"] = [1e-2, 3e-3, 1e-3]
+    assert finished.configure(**changes).snakemake(TABLES).computed == 4 * 2
+    changes["replicates"] = 7
+    assert finished.configure(**changes).snakemake(TABLES).computed == 3 * 3 * 2
+
+    fresh = Project(tmp_path / "fresh").configure(**changes, batch=3)
+    fresh.snakemake(TABLES, cores=2)
+    assert fresh.tables() == finished.tables()
+
+
+def test_a_parameter_reruns_its_method_and_going_back_is_not_stale(finished, reference):
+    run = finished.configure(methods={"linear": {"level": 1}}).snakemake()
+    assert (run.computed, "discretize" in run.jobs, "realize" in run.jobs) == (8, False, False)
+    assert finished.tables() != reference.tables()
+    shutil.rmtree(finished / ".snakemake")  # even without Snakemake's own records
+    assert "estimate" not in finished.configure().snakemake().jobs
+    assert finished.tables() == reference.tables()
+    assert "level: a_priori" in (finished / "results/report.html").read_text()
+
+
+def test_studies_share_an_operator_but_not_their_draws(finished):
+    studies = {"a": small_study(), "b": small_study()}
+    (finished / "config.yaml").write_text(yaml.safe_dump({"studies": studies}))
+    assert finished.snakemake(TABLES).jobs == {"realize": 1, "estimate": 1, **LATER}
+    assert pd.read_csv(finished / TABLES)["rmse"].is_unique
+
+
+def test_source_reruns_what_depends_on_it(finished):
+    source = finished.own_source()
+
+    def planned():
+        return set(finished.snakemake("--dry-run").jobs) - {"all", "audit", "publish"}
+
+    append(source / "estimators/nonlinear2.py", "# no study uses it\n")
+    assert planned() == set()
+    append(source / "report/rate_figures.py", "# edited\n")
+    assert planned() == {"draw"}
+    append(source / "estimators/projection.py", "# a helper of the method\n")
+    assert planned() == {"estimate", "summarize", "tabulate", "draw"}
+    append(source / "problems/operators/periodic.py", "# edited\n")
+    assert planned() >= {"discretize", "realize", "estimate"}
+
+
+def test_a_plug_in_its_helper_and_its_data_rerun_just_what_depends_on_them(project):
+    (project / "helper.py").write_text("FACTOR = 1\n")
+    (project / "mine.py").write_text(
+        "from helper import FACTOR\n\ndef scaled(observation):\n    return FACTOR * observation.g\n"
+    )
+    np.savetxt(project / "K.csv", np.eye(16), delimiter=",")
+    np.savetxt(project / "f.csv", np.ones(16))
+    project.configure(
+        operator={"name": "file", "path": "K.csv"},
+        signal={"name": "file", "path": "f.csv"},
+        resolution=4,
+        max_level=4,
+        noise=0,
+        methods=["linear", "mine.py:scaled"],
+    )
+
+    def rerun():
+        jobs = project.snakemake(TABLES).jobs
+        return jobs, round(pd.read_csv(project / TABLES)["rmse"][1], 9)
+
+    assert rerun()[1] == 0
+    (project / "helper.py").write_text("FACTOR = 3\n")
+    assert rerun() == ({"estimate": 1, **LATER}, 2)
+    np.savetxt(project / "f.csv", np.full(16, 2))
+    assert rerun() == ({"realize": 1, "estimate": 2, **LATER}, 4)
+    np.savetxt(project / "K.csv", 2 * np.eye(16), delimiter=",")
+    assert "discretize" in project.snakemake("--dry-run").jobs

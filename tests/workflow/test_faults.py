@@ -1,0 +1,179 @@
+import os
+import re
+import resource
+import shlex
+import signal
+import subprocess
+import time
+
+import h5py
+import pandas as pd
+import pytest
+from project import TABLES
+
+STAGES = [
+    "discretize",
+    "diagnose",
+    "realize",
+    "estimate",
+    "summarize",
+    "tabulate",
+    "draw",
+    "publish",
+]
+
+# Loaded by every Python process of a run: holds one stage when it has written half of a file.
+PAUSE = """\
+import os, pathlib, sys, time
+if "noisyop.study.job" in sys.orig_argv and os.environ.get("PAUSE") in sys.orig_argv:
+    def pause(descriptor):
+        os.ftruncate(descriptor, os.fstat(descriptor).st_size // 2)
+        pathlib.Path("paused").touch()
+        while pathlib.Path("paused").exists():
+            time.sleep(0.05)
+        os._exit(1)
+    os.fsync = pause
+"""
+FAULTY = """\
+import numpy as np
+
+def raises(observation):
+    if observation.epsilon < 5e-3:
+        raise RuntimeError("<b>oops</b>")
+    return observation.g
+
+def not_a_number(observation):
+    return observation.g * np.nan
+
+def misshapen(observation):
+    return observation.g[:3]
+
+def broken_signal(basis):
+    return 1 / 0
+"""
+
+
+def start_paused(project, stage):
+    (project / "hook").mkdir(exist_ok=True)
+    (project / "hook" / "sitecustomize.py").write_text(PAUSE)
+    (project / "paused").unlink(missing_ok=True)
+    environment = project.environment | {"PYTHONPATH": str(project / "hook"), "PAUSE": stage}
+    with (project / "paused.log").open("w") as log:
+        process = subprocess.Popen(
+            project.command("--rerun-incomplete"),
+            cwd=project.folder,
+            env=environment,
+            stderr=log,
+            start_new_session=True,
+        )
+    while not (project / "paused").exists():
+        assert process.poll() is None, (project / "paused.log").read_text()
+        time.sleep(0.05)
+    return process
+
+
+def kill(process):
+    os.killpg(process.pid, signal.SIGKILL)
+    process.wait()
+
+
+def test_sigkill_in_each_stage_loses_and_repeats_nothing(project, reference):
+    """One run is killed in every stage in turn, and taken up again as docs/cluster.md says."""
+    made, remaining = {}, list(STAGES)
+    while remaining:
+        pending = project.snakemake("--dry-run", "--rerun-incomplete").jobs
+        stage = remaining.pop(0)
+        assert stage in pending, "the stages no longer run in this order"
+        kill(start_paused(project, stage))
+        project.snakemake("--unlock")
+        for path in project.cached("**/[!.]*.h5"):
+            assert made.setdefault(path, path.stat().st_mtime_ns) == path.stat().st_mtime_ns
+    assert set(project.snakemake("--rerun-incomplete").jobs) <= {
+        "tabulate",
+        "publish",
+        "audit",
+        "all",
+    }
+    assert project.tables() == reference.tables()
+    assert not list((project / "results").rglob("*.part"))
+
+
+def test_a_second_run_in_the_same_folder_is_refused_and_harms_nothing(project, reference):
+    first = start_paused(project, "summarize")
+    try:
+        before = project.cached("**/*")
+        assert "lock" in project.snakemake("--rerun-incomplete", succeeds=False).text.lower()
+        assert project.cached("**/*") == before
+    finally:
+        (project / "paused").unlink()
+        first.wait()
+    assert project.snakemake(TABLES).computed == 0
+    assert project.tables() == reference.tables()
+
+
+def test_a_truncated_cache_file_is_named_and_its_cure_works(finished, reference):
+    (operator,) = finished.cached("operators/*.h5")
+    operator.write_bytes(operator.read_bytes()[:2000])
+    text = finished.configure(replicates=5).snakemake(succeeds=False).text
+    assert f"{operator.name} is damaged or missing. Delete it and run again" in text
+    assert "Traceback" not in text
+    assert not (finished / TABLES).exists()  # it described the earlier config
+    operator.unlink()
+    assert finished.configure().snakemake().computed == 0
+    assert finished.tables() == reference.tables()
+
+
+def test_a_newer_format_stops_the_run_and_is_left_alone(finished):
+    (noise,) = finished.cached("noise/*.h5")
+    with h5py.File(noise, "r+") as file:
+        file.attrs["format_version"] = 99
+    text = finished.configure(replicates=5).snakemake(succeeds=False).text
+    assert "format version 99" in text
+    assert noise.exists()
+
+
+def test_a_full_disk_leaves_nothing_that_passes_for_complete(project):
+    def limit_files():  # a write past the limit fails as it does on a full disk
+        resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, 200_000))
+
+    project.configure(operator="abel", resolution=8)
+    text = project.snakemake(TABLES, succeeds=False, preexec_fn=limit_files).text
+    assert "Free some disk space" in text
+    assert "Traceback" not in text
+    assert project.cached("operators/*") == []
+
+
+def test_faulty_methods_are_reported_and_the_others_kept(project, reference):
+    (project / "faulty.py").write_text(FAULTY)
+    methods = {name: f"faulty.py:{name}" for name in ("raises", "not_a_number", "misshapen")}
+    project.configure(methods=methods | {"linear": {"level": "a_priori"}})
+    text = project.snakemake(succeeds=False).text
+    assert "Traceback" not in text
+    for cause in ("RuntimeError: <b>oops</b> (faulty.py, line 5)", "NaN", "shape (3,)"):
+        assert re.search(rf"Study a, replicate 0 .*{re.escape(cause)}", text)
+    risk = pd.read_csv(project / TABLES)
+    assert risk.groupby("method")["failures"].sum().tolist() == [0, 8, 8, 4]
+    pd.testing.assert_frame_equal(risk[:2], pd.read_csv(reference / TABLES))
+    page = (project / "results/report.html").read_text()
+    assert ("&lt;b&gt;oops" in page, "<b>oops" in page) == (True, False)
+
+    command = shlex.split(re.search(r"To reproduce: noisyop (replay a raises.*)", text)[1])
+    assert 'faulty.py", line 5, in raises' in project.noisyop(*command, succeeds=False).text
+
+
+def test_a_faulty_signal_is_named(project):
+    (project / "faulty.py").write_text(FAULTY)
+    project.configure(signal="faulty.py:broken_signal", methods=["linear"])
+    text = project.snakemake(succeeds=False).text
+    assert "study a: signal faulty.py:broken_signal: it raised ZeroDivisionError" in text
+    assert "Traceback" not in text
+
+
+@pytest.mark.parametrize("arguments", [[], ["--configfile", "config.yaml"]])
+def test_a_bad_config_stops_before_any_job(project, arguments):
+    with (project / "config.yaml").open("a") as file:
+        file.write("    replicates: 3\n")
+    run = project.snakemake(*arguments, succeeds=False)
+    assert "the key 'replicates' is already on line" in run.text
+    assert "Traceback" not in run.text
+    assert not (project / "results").exists()

@@ -1,0 +1,71 @@
+import re
+import shlex
+import sys
+
+import pandas as pd
+import pytest
+import yaml
+from project import ROOT, TABLES, Project, small_study
+
+import noisyop
+
+
+def test_the_tutorial(tmp_path):
+    """Writes each file and runs each command of docs/own-methods.md's first section."""
+    tutorial = (ROOT / "docs" / "own-methods.md").read_text().split("\n## ")[1]
+    project = Project(tmp_path)
+    for language, block in re.findall(r"```(\w+)\n(.*?)```", tutorial, re.DOTALL):
+        if language != "sh":
+            (project / block.split("\n")[0].removeprefix("# ")).write_text(block)
+        for line in block.splitlines() if language == "sh" else []:
+            project.noisyop(*shlex.split(line, comments=True)[1:])
+    rates = noisyop.load_results(project / "results").rates.set_index("method")
+    assert tuple(rates.loc["damped", ["theory", "verdict"]]) == (0.4, "match")
+
+
+def test_a_kernel_and_a_signal_as_plug_ins_equal_the_built_ins(tmp_path):
+    source = (
+        "import numpy as np\n"
+        "def covariance(basis, t=2):\n    return np.minimum\n"
+        "def slope(basis, *, wiggle: float):\n"
+        "    (x,) = basis.grid()\n    return np.exp(x) - 0.5 + np.sin(wiggle * x) / 5\n"
+    )
+    own, shipped = Project(tmp_path / "own"), Project(tmp_path / "shipped")
+    (own / "mine.py").write_text(source)
+    signal = {"name": "mine.py:slope", "wiggle": "7e0"}
+    own.configure(operator="mine.py:covariance", signal=signal, s=1).snakemake(TABLES)
+    shipped.configure(operator="brownian", signal="ramp", s=1).snakemake(TABLES)
+    pd.testing.assert_frame_equal(pd.read_csv(own / TABLES), pd.read_csv(shipped / TABLES))
+
+
+def test_another_workflow_uses_ours_as_a_module(tmp_path, reference):
+    guide = (ROOT / "docs" / "cluster.md").read_text()
+    project = Project(tmp_path)
+    (project / "Snakefile").write_text(re.search(r"```snakemake\n(.*?)```", guide, re.DOTALL)[1])
+    settings = {"theirs": 1, "noisyop": {"results": "out/rates", "studies": {"a": small_study()}}}
+    (project / "config.yaml").write_text(yaml.safe_dump(settings))
+    project.execute([sys.executable, "-m", "snakemake", "--cores", "1"])
+    assert (project / "out/rates/risk.csv").read_text() == reference.tables()["risk.csv"]
+
+
+def test_init_overwrites_nothing_and_run_reads_utf16(tmp_path):
+    project = Project(tmp_path)
+    assert "noisyop init" in project.noisyop("run", succeeds=False).text
+    project.noisyop("init", ".")
+    assert "exists already" in project.noisyop("init", ".", succeeds=False).text
+    (project / "wide.yaml").write_text((project / "config.yaml").read_text(), encoding="utf-16")
+    run = project.noisyop("run", "--configfile", "wide.yaml", "--dry-run", "--config", "seed=3")
+    assert run.jobs["estimate"] == 3
+
+
+def test_list_shows_parameters(tmp_path):
+    text = Project(tmp_path).noisyop("list").text
+    assert all(
+        part in text for part in ("single_layer", "doppler", "auto", "kappa=1.5", "beta=0.5")
+    )
+
+
+@pytest.mark.parametrize("module", ["noisyop.study.launch", "noisyop.cli"])
+def test_starting_up_imports_no_numerics(module, tmp_path):
+    script = f"import sys, {module}; print({{'numpy', 'h5py', 'pandas'}} & set(sys.modules))"
+    assert Project(tmp_path).execute([sys.executable, "-c", script]).text == "set()\n"
