@@ -20,18 +20,12 @@ include: "workflow/rules/report.smk"
 
 rule all:
     default_target: True
+    localrule: True
     input:
-        PLAN.stamps,
+        PLAN.marker,
         PLAN.outputs("tabulate"),
         PLAN.outputs("publish"),
-        PLAN.outputs("discretize"),
-        PLAN.outputs("realize"),
-
-
-localrules:
-    all,
-    audit,
-    check,
+        PLAN.audited,
 
 
 onsuccess:

@@ -101,7 +101,7 @@ def test_unsafe_names_are_refused(name):
     ],
 )
 def test_the_way_a_config_is_saved_changes_no_job(content, tmp_path):
-    assert plan_of(content, tmp_path).stamps == plan_of(TEXT.encode(), tmp_path).stamps
+    assert plan_of(content, tmp_path).marker == plan_of(TEXT.encode(), tmp_path).marker
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import pandas as pd
 import yaml
 from project import TABLES, Project, small_study
 
-LATER = {"summarize": 1, "tabulate": 1}
+LATER = {"select": 1, "summarize": 1, "tabulate": 1}
 
 
 def append(path, text):
@@ -57,14 +57,14 @@ def test_source_reruns_what_depends_on_it(finished):
     source = finished.own_source()
 
     def planned():
-        return set(finished.snakemake("--dry-run").jobs) - {"all", "audit", "publish"}
+        return set(finished.snakemake("--dry-run").jobs) - {"all", "audit", "select", "tabulate"}
 
     append(source / "estimators/nonlinear2.py", "# no study uses it\n")
     assert planned() == set()
     append(source / "report/rate_figures.py", "# edited\n")
-    assert planned() == {"draw"}
+    assert planned() == {"draw", "publish"}
     append(source / "estimators/projection.py", "# a helper of the method\n")
-    assert planned() == {"estimate", "summarize", "tabulate", "draw"}
+    assert planned() == {"estimate", "summarize", "draw", "publish"}
     append(source / "problems/operators/periodic.py", "# edited\n")
     assert planned() >= {"discretize", "realize", "estimate"}
 

@@ -1,4 +1,4 @@
-STAMP, *TABLES = PLAN.outputs("tabulate")
+TABLES = PLAN.outputs("tabulate")
 
 
 rule summarize:
@@ -13,34 +13,39 @@ rule summarize:
     resources:
         mem_mb=needs("summarize", "mem_mb"),
         runtime=needs("summarize", "runtime"),
+    params:
+        command=command("summarize"),
     shell:
-        command("summarize")
+        RUN
 
 
 rule tabulate:
     """The tables, over all studies."""
     input:
+        PLAN.marker,
         inputs_of("tabulate"),
     output:
-        STAMP,
         report(TABLES[:3], category="Tables"),
         TABLES[3:],
     log:
         LOGS + "/tabulate.log",
+    priority: 1
     threads: needs("tabulate", "threads")
     resources:
         mem_mb=needs("tabulate", "mem_mb"),
         runtime=needs("tabulate", "runtime"),
     params:
-        id=only_job("tabulate"),
+        command=command("tabulate"),
     shell:
-        command("tabulate", "{params.id}")
+        RUN
 
 
 rule check:
     """Fails if a verdict is not the expected one."""
+    localrule: True
     input:
-        inputs_of("check"),
+        PLAN.marker,
+        PLAN.audited,
     log:
         LOGS + "/check.log",
     threads: needs("check", "threads")
@@ -48,6 +53,6 @@ rule check:
         mem_mb=needs("check", "mem_mb"),
         runtime=needs("check", "runtime"),
     params:
-        id=only_job("check"),
+        command=command("check"),
     shell:
-        command("check", "{params.id}")
+        RUN

@@ -2,18 +2,13 @@
 
 CACHE = PLAN.cache
 LOGS = f"{PLAN.results}/logs"
+RUN = "{params.command:q} 2>&1 | tee {log:q} >&2"
 
 
-def command(stage, key="{wildcards.id:q}"):
-    # The plan's path stays out of `params`: it changes with every study, and a job need not.
-    return (
-        f"{{sys.executable:q}} -m noisyop.study.job {{PLAN.file:q}} {stage} {key}"
-        " 2>&1 | tee {log:q} >&2"
-    )
-
-
-def only_job(stage):
-    return next(iter(PLAN.jobs[stage]))
+def command(stage):
+    # Snakemake ignores changes in a parameter that asks for `output`. That is wanted: the plan's
+    # path changes with any study, and this job need not.
+    return lambda wildcards, output: PLAN.command(stage, wildcards.get("id"))
 
 
 def inputs_of(stage):
@@ -23,3 +18,15 @@ def inputs_of(stage):
 
 def needs(stage, what):
     return lambda wildcards: getattr(PLAN.job(stage, wildcards.get("id")).needs, what)
+
+
+rule select:
+    """Marks this plan as current. The tables and the report have fixed names, and follow it."""
+    localrule: True
+    output:
+        PLAN.marker,
+    log:
+        LOGS + "/select.log",
+    priority: 3
+    shell:
+        'rm -f "$(dirname {output:q})"/* 2>{log:q} && touch {output:q}'

@@ -11,8 +11,10 @@ rule discretize:
     resources:
         mem_mb=needs("discretize", "mem_mb"),
         runtime=needs("discretize", "runtime"),
+    params:
+        command=command("discretize"),
     shell:
-        command("discretize")
+        RUN
 
 
 rule diagnose:
@@ -27,5 +29,7 @@ rule diagnose:
     resources:
         mem_mb=needs("diagnose", "mem_mb"),
         runtime=needs("diagnose", "runtime"),
+    params:
+        command=command("diagnose"),
     shell:
-        command("diagnose")
+        RUN

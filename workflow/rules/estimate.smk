@@ -11,5 +11,7 @@ rule estimate:
     resources:
         mem_mb=needs("estimate", "mem_mb"),
         runtime=needs("estimate", "runtime"),
+    params:
+        command=command("estimate"),
     shell:
-        command("estimate")
+        RUN

@@ -11,5 +11,7 @@ rule realize:
     resources:
         mem_mb=needs("realize", "mem_mb"),
         runtime=needs("realize", "runtime"),
+    params:
+        command=command("realize"),
     shell:
-        command("realize")
+        RUN

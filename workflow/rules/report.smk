@@ -1,4 +1,4 @@
-REPORT_STAMP, PAGE, FIGURES = PLAN.outputs("publish")
+PAGE, FIGURES = PLAN.outputs("publish")
 
 
 rule draw:
@@ -13,16 +13,18 @@ rule draw:
     resources:
         mem_mb=needs("draw", "mem_mb"),
         runtime=needs("draw", "runtime"),
+    params:
+        command=command("draw"),
     shell:
-        command("draw")
+        RUN
 
 
 rule publish:
     """The page, and the figures as PNG and PDF."""
     input:
+        PLAN.marker,
         inputs_of("publish"),
     output:
-        REPORT_STAMP,
         report(PAGE, category="Report"),
         report(directory(FIGURES), patterns=["{name}.png"], category="Figures"),
     log:
@@ -32,17 +34,19 @@ rule publish:
         mem_mb=needs("publish", "mem_mb"),
         runtime=needs("publish", "runtime"),
     params:
-        id=only_job("publish"),
+        command=command("publish"),
     shell:
-        command("publish", "{params.id}")
+        RUN
 
 
 rule audit:
     """Fails if a method had a fault, once everything else is written."""
+    localrule: True
     input:
-        inputs_of("audit"),
+        PLAN.outputs("tabulate"),
+        PAGE,
     output:
-        PLAN.outputs("audit"),
+        touch(PLAN.audited),
     log:
         LOGS + "/audit.log",
     threads: needs("audit", "threads")
@@ -50,6 +54,6 @@ rule audit:
         mem_mb=needs("audit", "mem_mb"),
         runtime=needs("audit", "runtime"),
     params:
-        id=only_job("audit"),
+        command=command("audit"),
     shell:
-        command("audit", "{params.id}")
+        RUN

@@ -23,13 +23,7 @@ def run(plan_file: str, stage: str, key: str) -> None:
     outputs = list(map(Path, job["outputs"]))
     for path in outputs:
         atomic.discard_leftovers(path)
-    stamp = outputs.pop(0) if outputs and outputs[0].parent.name == "current" else None
-    if stamp:
-        for outdated in stamp.parent.glob(f"{stage}-*"):
-            outdated.unlink()
     importlib.import_module(f"noisyop.study.stages.{stage}").run(job["spec"], inputs, outputs)
-    if stamp:
-        atomic.write_text(stamp, "")
 
 
 if __name__ == "__main__":

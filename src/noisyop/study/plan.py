@@ -5,7 +5,9 @@ dependency asks for a new file, an unchanged one finds the old, and nothing stal
 """
 
 import json
+import math
 import re
+import sys
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -50,8 +52,10 @@ class Plan:
             for study in studies:
                 with place(f"studies.{study['family']}"):
                     self._add_study(study)
-        self._add_outcome(studies)
-        self.file = f"{self.cache}/plans/{digest([self.results, self.stamps])}.json"
+        self._add_outcome(len(studies))
+        key = digest([sorted(self.jobs["tabulate"]), sorted(self.jobs["publish"])])
+        self.marker, self.audited = f"{self.cache}/current/{key}", f"{self.cache}/audited"
+        self.file = f"{self.cache}/plans/{digest([self.results, key, self._sources.digests])}.json"
 
     def save(self) -> None:
         """Write the plan where the jobs read it."""
@@ -68,6 +72,10 @@ class Plan:
         """A job by its id. The last stages have only one."""
         return self.jobs[stage][key or next(iter(self.jobs[stage]))]
 
+    def command(self, stage: str, key: str | None = None) -> list[str]:
+        job = key or next(iter(self.jobs[stage]))
+        return [sys.executable, "-m", "noisyop.study.job", self.file, stage, job]
+
     def inputs(self, stage: str, key: str | None = None) -> list[str]:
         given = self.job(stage, key).inputs.values()
         paths = (path for item in given for path in ([item] if isinstance(item, str) else item))
@@ -78,12 +86,12 @@ class Plan:
 
     def withdraw_outdated(self) -> None:
         """After a failed run, remove the tables and report if they belong to another plan."""
-        for stage in ("tabulate", "publish"):
-            stamp, *files = map(Path, self.outputs(stage))
-            if not stamp.exists():
-                for path in [*files, *stamp.parent.glob(f"{stage}-*")]:
-                    for file in path.iterdir() if path.is_dir() else [path]:
-                        file.unlink(missing_ok=True)
+        marker = Path(self.marker)
+        since = marker.stat().st_mtime_ns if marker.exists() else math.inf
+        for path in map(Path, self.outputs("tabulate") + self.outputs("publish")):
+            for file in path.iterdir() if path.is_dir() else [path]:
+                if file.is_file() and file.stat().st_mtime_ns < since:
+                    file.unlink()
 
     def _add_study(self, study: Spec) -> None:
         name, grid = study["name"], _pick(study, "d", "wavelet", "resolution")
@@ -140,30 +148,22 @@ class Plan:
             self.jobs["estimate"][key] = Job(spec | cells, files, paths[-1:], sources, needs)
         return paths
 
-    def _add_outcome(self, studies: list[Spec]) -> None:
-        """The last stages write to fixed names, so each leaves a stamp with its digest."""
-        summaries, needs = self.outputs("summarize"), resources.to_report(len(studies))
-        tables = [f"{table}.csv" for table in TABLES] + ["rates.tex", "studies.json"]
+    def _add_outcome(self, studies: int) -> None:
+        """The last stages, which write to fixed names."""
+        summaries = {"summaries": self.outputs("summarize")}
         templates = self._sources.of_files((PACKAGE / "report").glob("*.jinja"))
-        self.stamps: list[str] = []
-        for stage, inputs, outputs in (
-            ("tabulate", {"summaries": summaries}, tables),
-            (
-                "publish",
-                {"summaries": summaries, "figures": self.outputs("draw")},
-                ["report.html", "figures"],
-            ),
+        for stage, inputs, names in (
+            ("tabulate", summaries, [*(f"{x}.csv" for x in TABLES), "rates.tex", "studies.json"]),
+            ("publish", summaries | {"figures": self.outputs("draw")}, ["report.html", "figures"]),
             ("audit", {}, []),
+            ("check", {}, []),
         ):
-            inputs = inputs | {"stamps": list(self.stamps)}
             sources = self._of_stage(stage) + templates
-            key = self._key({}, inputs, sources)
-            self.stamps.append(f"{self.cache}/current/{stage}-{key}")
-            paths = [self.stamps[-1], *(f"{self.results}/{name}" for name in outputs)]
-            self.jobs[stage][key] = Job({"results": self.results}, inputs, paths, sources, needs)
-        self.jobs["check"]["all"] = Job(
-            {"results": self.results}, {"stamps": self.stamps}, [], [], needs
-        )
+            outputs = [f"{self.results}/{name}" for name in names]
+            job = Job(
+                {"results": self.results}, inputs, outputs, sources, resources.to_report(studies)
+            )
+            self.jobs[stage][self._key({}, inputs, sources)] = job
 
     def _add(
         self,

@@ -137,6 +137,9 @@ def _method(label: str, method: Method, study: Study, spec: Spec) -> Spec:
     for key in {"s", "p", "t"} & entry.parameters.keys() - grid.keys():
         if spec[key] is not None:
             given.setdefault(key, spec[key])
+    # The degree that the operator declares is known only to the job, which then fills it in.
+    open_degree = {"t": 1.0} if "t" in entry.parameters.keys() - given.keys() - grid.keys() else {}
+    given |= open_degree
     parameters = entry.checked(
         given | {key: values[0] for key, values in grid.items()}, also=Method.model_fields
     )
@@ -144,6 +147,7 @@ def _method(label: str, method: Method, study: Study, spec: Spec) -> Spec:
         converted = (entry.checked(parameters | {key: value})[key] for value in values)
         grid[key] = sorted({repr(value): value for value in converted}.values(), key=_sortable)
     parameters = {key: value for key, value in parameters.items() if key not in grid}
+    parameters |= dict.fromkeys(open_degree)
     if entry.built_in:
         _check_levels(parameters, grid, spec["max_level"])
     exact = bool(entry.constants.get("EXACT_OPERATOR"))

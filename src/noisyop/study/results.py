@@ -64,10 +64,8 @@ def load_results(folder: str | Path = "results") -> Results:
     folder = Path(folder)
     _studies(folder)
     names = [name for name in Results.__dataclass_fields__ if name != "folder"]
-    converters: Any = dict.fromkeys(_TEXT, str)
-    return Results(
-        folder, *(pd.read_csv(folder / f"{x}.csv", converters=converters) for x in names)
-    )
+    options: Any = {"dtype": dict.fromkeys(_TEXT, str), "keep_default_na": False, "na_values": [""]}
+    return Results(folder, *(pd.read_csv(folder / f"{name}.csv", **options) for name in names))
 
 
 def realization(

@@ -58,7 +58,8 @@ class Simulation:
         """The method's function with its fixed parameters. An open t is the operator's own."""
         parameters = dict(method["parameters"])
         if parameters.get("t", 0) is None:
-            parameters["t"] = self.K.t
+            del parameters["t"]
+            parameters |= {"t": self.K.t} if self.K.t else {}
         return partial(catalog.find("method", method["name"]).load(), **parameters)
 
 
