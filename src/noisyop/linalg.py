@@ -20,7 +20,7 @@ def solve(matrix: Array | SparseMatrix, data: Array) -> Array | None:
         solution = None if info else lapack.dgetrs(factors, pivots, data, trans=1)[0]
     else:
         factors = _sparse_lu(matrix, pivot_threshold=0.01)
-        solution = None if factors is None else factors.solve(data[::-1])[::-1]
+        solution = None if factors is None else factors.solve(data)
     return solution if solution is not None and np.isfinite(solution).all() else None
 
 
@@ -51,11 +51,12 @@ def _exceeds(symmetric: Array | SparseMatrix, bound: float) -> bool:
 
 
 def _sparse_lu(matrix: SparseMatrix, pivot_threshold: float) -> Any:
-    """The LU factors of the reversed matrix: eliminating fine levels first causes little fill."""
+    """Minimum-degree ordering: a wavelet matrix's own order fills it in twenty times as much."""
     from scipy.sparse.linalg import splu
 
-    reversed_matrix = matrix.tocsc()[::-1, ::-1]
     try:
-        return splu(reversed_matrix, "NATURAL", pivot_threshold, options={"SymmetricMode": True})
+        return splu(
+            matrix.tocsc(), "MMD_AT_PLUS_A", pivot_threshold, options={"SymmetricMode": True}
+        )
     except RuntimeError:  # exactly singular
         return None

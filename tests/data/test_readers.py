@@ -121,11 +121,13 @@ def test_whole_numbers_that_look_like_an_index_stay_in_a_square_matrix(text, sav
         (GERMAN.replace("9,5", "9.5"), "another decimal mark"),
         ("12,5\n7,25\n9,5\n", "--decimal comma"),
         ("1,234\t5,678\n2,345\t6,789\n", "line 1: '1,234' is ambiguous"),
+        ("0.5," * 9000, "line 1: too large"),
         ("", "holds no numbers"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(200)), "not a text file"),
         (pickle.dumps(MATRIX), "never loaded"),
         (b"\x93NUMPY\x01", "cannot be read"),
     ],
+    ids=lambda value: repr(value)[:40],
 )
 def test_what_is_wrong_is_named_with_file_and_line(content, message, saved):
     with pytest.raises(InputError, match=f"data.csv: .*{re.escape(message)}"):
@@ -142,8 +144,22 @@ def test_columns_by_name_or_number_ignore_gaps_elsewhere(saved):
     source = saved("id,Y,note,X\na,1.5,,2\nb,2.5,fine,3\nc,3.5,NA,5\n")
     assert [list(x) for x in read_columns(source, ["y", "4"])] == [[1.5, 2.5, 3.5], [2, 3, 5]]
     assert list(read(f"{source}:X", "series").values) == [2, 3, 5]
-    with pytest.raises(InputError, match="no column 'nite'. Did you mean 'note'"):
+    with pytest.raises(InputError, match=r"no column 'nite'\. Did you mean 'note'"):
         read(f"{source}:nite", "series")
+
+
+def test_a_row_of_units_and_an_empty_column(saved):
+    source = saved("Y,X,W\n-,kg,\n1.5,2,\n2.5,4,\n")
+    assert [list(x) for x in read_columns(source, ["Y", "X"])] == [[1.5, 2.5], [2, 4]]
+    with pytest.raises(InputError, match="'W' are missing"):
+        read_columns(source, ["W"])
+
+
+def test_numbers_typed_into_a_sheet_as_text(tmp_path):
+    pd.DataFrame([["1,321", 2.5], ["0,5", "7"]]).to_excel(
+        tmp_path / "a.xlsx", header=False, index=False
+    )
+    assert read(str(tmp_path / "a.xlsx"), "matrix").values.tolist() == [[1.321, 2.5], [0.5, 7]]
 
 
 def matlab_73(path):

@@ -10,7 +10,7 @@ from noisyop.wavelets import Array
 _MEDIAN_MODULUS = 0.6745  # of a standard normal variable
 _MEDIAN_SINGULAR_VALUE = 0.808  # of an n x n matrix of them, over sqrt(n)
 LEAST_SAMPLES = 8  # along some axis. Fewer have no fine scales, and are taken as exact.
-_CORNER = 512  # rows and columns of a matrix that are looked at
+_CORNER = 256  # rows and columns of a matrix that are looked at
 
 
 class Level(NamedTuple):

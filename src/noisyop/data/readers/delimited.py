@@ -32,7 +32,7 @@ def split(text: str, decimal: Decimal | None) -> tuple[Iterator[Cells], Decimal]
             lines.append((number, _TRAILING_COMMENT.sub("", line) if "#" in line else line))
     sample = _numeric_lines(lines)
     separator = _separator(sample, lines, decimal)
-    decimal = decimal or _decimal_mark(
+    decimal = decimal or decimal_mark(
         [(n, _cells(line, separator)) for n, line in sample], separator
     )
     if comment and lines:
@@ -109,7 +109,8 @@ def _comma_role(pairs: list[re.Match[str]], header: list[str], first: Line) -> s
     raise _ambiguous(first[0], first[1].strip(), "one number or two")
 
 
-def _decimal_mark(rows: list[Cells], separator: str | None) -> Decimal:
+def decimal_mark(rows: list[Cells], separator: str | None = None) -> Decimal:
+    """The one that most cells need."""
     cells = [(number, cell) for number, row in rows for cell in row]
     commas = [(number, cell) for number, cell in cells if "," in cell and is_number(cell)]
     only_comma = sum(parse(cell, "point") is None for _, cell in commas)

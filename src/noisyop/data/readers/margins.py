@@ -22,6 +22,8 @@ def is_data(row: Row, columns: list[int], labels: set[int]) -> bool:
     words = row.words() - labels
     if len(row) == 1 and not labels:
         return not words or bool(re.fullmatch(r"(?!\d{4}-)[-+.,\deE]*\d[-+.,\deE]*", row.first))
+    if not row.has_numbers and (words or "-" in row.odd.values()):  # such as a row of units
+        return False
     values = [column for column in columns if row.cell(column) and column not in words]
     if not values or len(values) > len(words):
         return bool(values)
@@ -56,14 +58,13 @@ def is_numeric_header(row: Row, below: list[Row], width: int) -> bool:
 
 def column_names(above: list[Row], width: int) -> list[str]:
     """From the line above the data, or the one above that if it is followed by a line of units."""
-    if not above or len(above[-1]) not in (width, width - 1):
+    if not above:
         return []
     header = above[-1]
-    bracketed = all(re.fullmatch(r"[\[(].*[\])]|-?", cell) for cell in header.odd.values())
-    if len(above) > 1 and len(above[-2]) == width and header.odd and bracketed:
+    if len(above) > 1 and _is_units(header) and len(above[-2]) >= width:
         header = above[-2]
     names = [header.cell(column) for column in range(len(header))]
-    if len(names) < width <= 2:
+    if len(names) < (width if width <= 2 else width - 1):
         return []
     return [""] * (width - len(names)) + names  # R leaves its row names unnamed
 
@@ -80,6 +81,13 @@ def is_index(rows: list[Row], columns: list[int], names: list[str]) -> bool:
         return False
     written_whole = columns[0] > 0 or all(row.first.isdecimal() for row in rows)
     return len(rows) > 2 and _counts(down) and written_whole
+
+
+def _is_units(row: Row) -> bool:
+    """Units are in brackets, or have a blank or a dash among them, or repeat. Names do neither."""
+    cells = [row.cell(column) for column in range(len(row))]
+    marked = any(re.fullmatch(r"[\[(].*[\])]|-|%", cell) for cell in cells)
+    return marked or "" in cells[1:] or len(set(cells)) < len(cells)
 
 
 def _column(rows: list[Row], column: int) -> Array:

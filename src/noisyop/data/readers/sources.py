@@ -49,7 +49,7 @@ def locate(source: str) -> tuple[Path, list[str]]:
 def read(source: str, expected: Expected, decimal: Decimal | None = None) -> Loaded:
     """An array. A series is a vector or an image, so a column beside a vector may be its axis."""
     path, selectors = locate(source)
-    content, selectors = _open(path, selectors, decimal)
+    content, selectors = _open(path, selectors, decimal, expected == "matrix")
     with _reading(path):
         if isinstance(content, Table):
             loaded = _from_table(content, selectors, expected)
@@ -64,7 +64,7 @@ def read(source: str, expected: Expected, decimal: Decimal | None = None) -> Loa
 def read_columns(source: str, names: list[str], decimal: Decimal | None = None) -> list[Array]:
     """Columns of a table, or variables of a file, by name."""
     path, selectors = locate(source)
-    content, _ = _open(path, selectors, decimal)
+    content, _ = _open(path, selectors, decimal, is_matrix=False)
     with _reading(path):
         if isinstance(content, Table):
             return list(content.take([content.find(name) for name in names]).T)
@@ -75,7 +75,7 @@ def read_columns(source: str, names: list[str], decimal: Decimal | None = None) 
 
 
 def _open(
-    path: Path, selectors: list[str], decimal: Decimal | None
+    path: Path, selectors: list[str], decimal: Decimal | None, is_matrix: bool
 ) -> tuple[Table | Variables, list[str]]:
     with _reading(path):
         with path.open("rb") as file:
@@ -85,8 +85,8 @@ def _open(
         if head.startswith(b"PK\x03\x04"):
             from noisyop.data.readers.spreadsheet import sheet_rows
 
-            rows, selectors = sheet_rows(path, selectors)
-            return table(rows, "point"), selectors
+            rows, selectors = sheet_rows(path, selectors, decimal)
+            return table(rows, "point", is_matrix), selectors
         if head.startswith(b"\xd0\xcf\x11\xe0"):
             raise InputError("is an old .xls workbook, or has a password. Save it as .xlsx or CSV.")
         if head[:1] == b"\x80" and head[1:2] in b"\x02\x03\x04\x05":
@@ -97,7 +97,7 @@ def _open(
     with _reading(path):
         if text.lstrip()[:14].lower() == "%%matrixmarket":
             return binary.matrix_market(text.lstrip()), selectors
-        return table(*delimited.split(text, decimal)), selectors
+        return table(*delimited.split(text, decimal), is_matrix), selectors
 
 
 def _binary_reader(path: Path, head: bytes) -> Callable[[Path], Variables] | None:

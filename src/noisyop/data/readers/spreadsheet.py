@@ -8,12 +8,15 @@ from typing import Any
 
 import openpyxl
 
-from noisyop.data.readers.numbers import parse, tidy
+from noisyop.data.readers.delimited import decimal_mark
+from noisyop.data.readers.numbers import Decimal, is_number, parse, tidy
 from noisyop.data.readers.rows import Cells
 from noisyop.errors import InputError, suggest
 
 
-def sheet_rows(path: Path, selectors: list[str]) -> tuple[Iterator[Cells], list[str]]:
+def sheet_rows(
+    path: Path, selectors: list[str], decimal: Decimal | None
+) -> tuple[list[Cells], list[str]]:
     """The rows of the sheet that the first selector names, or of the only one with numbers.
 
     The selectors that are left are returned too.
@@ -22,7 +25,7 @@ def sheet_rows(path: Path, selectors: list[str]) -> tuple[Iterator[Cells], list[
         book = openpyxl.load_workbook(BytesIO(path.read_bytes()), read_only=True, data_only=True)
     sheets = {sheet.title: sheet for sheet in book.worksheets}
     if selectors and selectors[0] in sheets:
-        return _rows(sheets[selectors[0]]), selectors[1:]
+        return _rows(sheets[selectors[0]], decimal), selectors[1:]
     if len(selectors) > 1:
         raise InputError(f"there is no sheet {selectors[0]!r}. {suggest(selectors[0], sheets)}")
     filled = [name for name, sheet in sheets.items() if _has_numbers(sheet)]
@@ -30,27 +33,29 @@ def sheet_rows(path: Path, selectors: list[str]) -> tuple[Iterator[Cells], list[
         raise InputError(
             f"has the sheets {', '.join(filled)}. Name one, as in {path.name}:{filled[0]}"
         )
-    return _rows(sheets[filled[0]]) if filled else iter([]), selectors
+    return _rows(sheets[filled[0]], decimal) if filled else [], selectors
 
 
 def _has_numbers(sheet: Any) -> bool:
-    return any(parse(cell, "point") is not None for _, row in _rows(sheet) for cell in row)
+    return any(is_number(tidy(str(value))) for _, row in _values(sheet) for value in row)
 
 
-def _rows(sheet: Any) -> Iterator[Cells]:
+def _values(sheet: Any) -> Iterator[tuple[int, list[Any]]]:
     sheet.reset_dimensions()  # some programs record a wrong size
     for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
-        if any(cells := [_text(value) for value in values]):
-            yield number, cells
+        if any(value not in (None, "") for value in values):
+            yield number, ["" if value is None else value for value in values]
 
 
-def _text(value: object) -> str:
-    if value is None:
-        return ""
-    if not isinstance(value, str):
-        return str(value)
-    text = tidy(value)
-    point, comma = parse(text, "point"), parse(text, "comma")
-    if point is not None and comma is not None and "," in text:
-        return f"{text} (ambiguous text)"
-    return repr(comma) if point is None and comma is not None else text
+def _rows(sheet: Any, decimal: Decimal | None) -> list[Cells]:
+    """As text with decimal points. Numbers that were typed as text may have either mark."""
+    rows = list(_values(sheet))
+    typed = [(number, [tidy(x) for x in row if isinstance(x, str)]) for number, row in rows]
+    commas = (decimal or decimal_mark(typed)) == "comma"
+
+    def text(value: object) -> str:
+        cell = tidy(value) if isinstance(value, str) else str(value)
+        number = parse(cell, "comma") if commas and isinstance(value, str) and "," in cell else None
+        return cell if number is None else repr(number)
+
+    return [(number, list(map(text, row))) for number, row in rows]

@@ -1,17 +1,22 @@
 """The block of numbers in a text file or a sheet."""
 
+import logging
+import math
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
-from noisyop.data.arrays import LARGEST_SIDE, MOST_ENTRIES
+from noisyop.data.arrays import LARGEST_SIDE
 from noisyop.data.readers import margins
 from noisyop.data.readers.numbers import Decimal
 from noisyop.data.readers.rows import Cells, Row
 from noisyop.errors import InputError, suggest
 from noisyop.wavelets import Array
+
+_MARGIN = 200  # rows or columns, for titles and labels
+_PROGRESS = 2_000_000  # values between two messages
 
 
 @dataclass(frozen=True)
@@ -37,9 +42,11 @@ class Table:
         matches = exact or [c for c, own in enumerate(self.names) if own.lower() == name.lower()]
         if len(matches) > 1:
             raise InputError(f"{len(matches)} columns are named {name!r}. Give its number.")
+        width = len(self.rows[0])
+        if matches and matches[0] >= width:
+            raise InputError(f"the values of column {name!r} are missing. Fill them in.")
         if matches:
             return matches[0]
-        width = len(self.rows[0])
         if name.isdecimal() and 1 <= int(name) <= width:
             return int(name) - 1
         cure = suggest(name, self.names) if self.names else f"Give a number from 1 to {width}."
@@ -52,8 +59,8 @@ class Table:
         return lone_zero and not self.names and not all(row.whole for row in self.rows)
 
 
-def table(cells: Iterable[Cells], decimal: Decimal) -> Table:
-    rows = _parsed(cells, decimal)
+def table(cells: Iterable[Cells], decimal: Decimal, is_matrix: bool) -> Table:
+    rows = _parsed(cells, decimal, is_matrix)
     numeric = [row for row in rows if row.has_numbers]
     if not numeric:
         if rows and not rows[-1].words():
@@ -74,6 +81,8 @@ def table(cells: Iterable[Cells], decimal: Decimal) -> Table:
         stop += 1
     if stop < len(rows):
         notes.append(f"the text from line {rows[stop].line} on was skipped")
+    if skipped := [str(column + 1) for column in sorted(labels) if column > columns[0]]:
+        notes.append(f"no numbers were found in column {', '.join(skipped)}, which was skipped")
     if margins.is_numeric_header(rows[start], rows[start + 1 : stop], width):
         notes.append(f"line {rows[start].line} was taken as a header")
         start += 1
@@ -85,7 +94,7 @@ def table(cells: Iterable[Cells], decimal: Decimal) -> Table:
     return Table(body, names, columns, index, notes)
 
 
-def _parsed(lines: Iterable[Cells], decimal: Decimal) -> list[Row]:
+def _parsed(lines: Iterable[Cells], decimal: Decimal, is_matrix: bool) -> list[Row]:
     """Without empty rows and trailing separators."""
     rows, entries = [], 0
     for line, cells in lines:
@@ -95,8 +104,14 @@ def _parsed(lines: Iterable[Cells], decimal: Decimal) -> list[Row]:
             cells.pop()
         rows.append(Row.parse(line, cells, decimal))
         entries += len(cells)
-        if entries > MOST_ENTRIES + 4 * LARGEST_SIDE:
-            raise InputError(f"line {line}: the limit is {LARGEST_SIDE}^2 values. Bin or crop it.")
+        if entries % _PROGRESS < len(cells):
+            logging.getLogger(__name__).info("Reading line %d", line)
+        side = max(len(rows), len(cells)) if is_matrix else math.isqrt(entries)
+        if side > LARGEST_SIDE + _MARGIN:
+            raise InputError(
+                f"line {line}: too large, the limit is {LARGEST_SIDE} x {LARGEST_SIDE} values. "
+                "Bin or crop it."
+            )
     return rows
 
 

@@ -65,7 +65,7 @@ def cosines(basis: Basis, level: int) -> Prior:
 def tones(basis: Basis, level: int) -> Prior:
     """Periodic waves, with deviations that close frequencies share: for narrow-band signals."""
     frequencies, radius = _slowest(
-        [np.fft.fftfreq(n, 1 / n) for n in basis.shape], basis.dim(level)
+        [np.fft.fftfreq(n, 1 / n).astype(float) for n in basis.shape], basis.dim(level)
     )
     phases = 2 * np.pi * frequencies.T @ np.reshape(basis.grid(), (basis.d, -1))
     waves = _unit_rows(np.cos(phases - np.pi / 4))  # Hartley's real form of the Fourier basis
