@@ -1,4 +1,4 @@
-# auto against the baselines, on 12 operators x 5 signals x 3 noise mixes.
+# auto against the baselines, on 18 operators x 5 signals x 3 noise mixes.
 #   snakemake --cores N --configfile configs/panel.yaml
 seed: 2008
 results: results-panel
@@ -28,9 +28,19 @@ studies:
       linear: {level: oracle}
       nonlinear2: {level: oracle, oracle: {kappa: [0, 0.5, 1, 1.25, 1.5, 2]}}
       tikhonov: {oracle: {alpha: {from: 1e-14, to: 1, points: 57}}}
-      tikhonov_discrepancy: {name: tikhonov, alpha: discrepancy}
 
-  # The third that was first run once its design was fixed.
-  unseen:
+  # Two constants of auto were set on these.
+  revised:
     <<: *panel
     operators: [abel, deriv2, exponential_blur, shaw]
+
+  # The third that played no part in its design.
+  unseen:
+    <<: *panel
+    operators:
+      - configs/held_out.py:baart
+      - configs/held_out.py:box_blur
+      - configs/held_out.py:foxgood
+      - configs/held_out.py:half_integral
+      - configs/held_out.py:heat
+      - configs/held_out.py:spectrometer

@@ -76,6 +76,12 @@ def test_beats_the_oracles_across_problems_with_an_honest_band():
     assert np.mean(coverages) > 0.9
 
 
+@pytest.mark.parametrize(("operator", "signal"), [("deriv2", "ramp"), ("shaw", "hills")])
+def test_a_smooth_kernels_boundary_causes_no_wild_estimate(operator, signal):
+    runs = [observed(operator, signal, 1e-3, 1e-5, (256,), seed) for seed in range(16)]
+    assert max(error(auto(observation), f) / np.linalg.norm(f) for observation, f in runs) < 0.6
+
+
 def test_the_band_includes_the_operator_error():
     quiet, loud = (auto(observed(delta=delta, epsilon=1e-7)[0]).sd.mean() for delta in (0, 1e-3))
     assert loud > 30 * quiet

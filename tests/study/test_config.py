@@ -141,6 +141,7 @@ def test_16384_coefficients_fit_in_8_gib(d, level):
 @pytest.mark.parametrize(
     "path", [ROOT / "config.yaml", *(ROOT / "configs").glob("*.yaml")], ids=str
 )
-def test_shipped_configs_are_valid(path):
+def test_shipped_configs_are_valid(path, monkeypatch):
+    monkeypatch.chdir(ROOT)
     families = {job.spec["family"] for job in Plan([path], {}).jobs["summarize"].values()}
     assert families == set(yaml.safe_load(path.read_text())["studies"])

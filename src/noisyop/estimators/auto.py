@@ -13,6 +13,9 @@ __all__ = ["auto"]
 WORKSPACE = 16
 
 _PRIOR_WEIGHTS = np.array([1, 1, 2, 1])  # the cosines alone are not periodic, so they count twice
+# The errors of shrunk entries have like signs along a row, and so add up to more than independent
+# ones would. Without this allowance a fit can blame them on a spike at the boundary.
+_COHERENCE, _MOST_VARIANCE = 2.5, 2.0  # the second in units of delta^2
 # Priors are weighted by this root of their evidence, since none of them is true.
 _TEMPERING = 2.0
 
@@ -27,11 +30,12 @@ def auto(observation: Observation) -> Estimate:
         return Estimate(np.zeros(basis.size), 0, failed=not operator_unit)
     floor = (observation.epsilon / data_unit) ** 2 + 1e-24
     K /= operator_unit
-    V /= operator_unit**2
+    V *= _COHERENCE / operator_unit**2
+    np.minimum(V, _MOST_VARIANCE * (observation.delta / operator_unit) ** 2, out=V)
     model = Model(K, V, observation.g / data_unit, floor)
 
     level, even = grow(model, basis, floor + (observation.delta / operator_unit) ** 2)
-    fits = [even]
+    fits = [even]  # the others keep its noise, so that their evidence can be compared
     for prior in (priors.local_wavelets, priors.cosines, priors.tones):
         fits.append(fit(model, prior(basis, level), even.theta, even.regression.noise))
     evidence = np.array([each.log_evidence for each in fits])

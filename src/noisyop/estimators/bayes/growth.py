@@ -15,7 +15,7 @@ def grow(model: Model, basis: Basis, first_noise: float) -> tuple[int, Fit]:
     """Fit one variance a level, on ever more levels, until the finest holds no visible signal."""
     level = next((j for j in range(basis.depth) if basis.dim(j) >= _FIRST_DIMENSION), basis.depth)
     first = np.full(len(model.g), first_noise)
-    result = fit(model, priors.wavelets(basis, level), np.zeros(1), first)
+    result = fit(model, priors.wavelets(basis, level), np.zeros(1), first, follow=True)
     for _ in range(basis.depth + 2):
         noise = result.regression.noise
         precision = np.einsum("ij,ij,i->j", model.K, model.K, 1 / noise) + 1e-30
@@ -31,7 +31,7 @@ def grow(model: Model, basis: Basis, first_noise: float) -> tuple[int, Fit]:
         theta, lift = _raised(prior, result.theta, seen)
         if finer == level and lift < _LARGE_LIFT:
             break
-        trial = fit(model, prior, theta, noise)
+        trial = fit(model, prior, theta, noise, follow=True)
         if trial.log_evidence < result.log_evidence + (1 if finer == level else -_PATIENCE):
             break
         level, result = finer, trial

@@ -91,8 +91,11 @@ class Fit:
         return Gaussian(self.regression, self.prior.mean + loadings @ self.theta + spread)
 
 
-def fit(model: Model, prior: Prior, theta: Array, noise: Array) -> Fit:
-    """Fisher scoring from the given theta, with the noise of the rows following the estimate."""
+def fit(model: Model, prior: Prior, theta: Array, noise: Array, *, follow: bool = False) -> Fit:
+    """Fisher scoring from the given theta.
+
+    With ``follow``, which needs wavelets for atoms, the noise of the rows follows the estimate.
+    """
     logging.getLogger(__name__).info("Fitting a prior on %d atoms", len(prior.mean))
     design, loadings = prior.design(model.K), prior.loadings
     theta = np.pad(theta, (0, loadings.shape[1] - len(theta)))
@@ -103,7 +106,8 @@ def fit(model: Model, prior: Prior, theta: Array, noise: Array) -> Fit:
 
     posterior = posterior_at(theta)
     for _ in range(_ITERATIONS):
-        noise = model.noise(_energy(prior, posterior))
+        if follow:
+            noise = model.noise(posterior.mean**2 + posterior.variances)
         reweigh = np.abs(np.log(noise / regression.noise)).max() > _NOISE_DRIFT
         if reweigh:
             regression = Regression(design, model.g, noise)
@@ -130,9 +134,3 @@ def fit(model: Model, prior: Prior, theta: Array, noise: Array) -> Fit:
             if not reweigh:
                 break
     return Fit(prior, theta, regression, posterior, curvature)
-
-
-def _energy(prior: Prior, posterior: Gaussian) -> Array:
-    """The posterior mean square of each wavelet coefficient, less the weights' covariances."""
-    spread = posterior.variances if prior.atoms is None else posterior.variances @ prior.atoms**2
-    return np.asarray(prior.coefficients(posterior.mean) ** 2 + spread)
