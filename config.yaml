@@ -103,9 +103,10 @@ studies:
     operator: {name: diagonal, t: 1}
     signal: {name: dense, s: 2}
     noise: {delta: {from: 1e-2, to: 1e-7, points: 31}, epsilon: 0}
+    replicates: 192 # its error has few degrees of freedom, and so varies much
     methods:
       linear: {level: a_priori, c: 0.7, tau: 10}
-      nonlinear1: {level: a_priori, c: 0.1, c0: 0.7, form: theorem, kappa: 3, tau: 10}
+      nonlinear1: {level: rule_6.2, c: 30, c0: 0.7, form: theorem, kappa: 3, tau: 10}
       nonlinear2: {level: a_priori, c: 0.7, kappa: 2, tau: 10}
 
   # ---- A priori against data-driven levels ------------------------------------------------------
@@ -206,7 +207,7 @@ studies:
       linear: {level: oracle}
       nonlinear2: {level: oracle, oracle: {kappa: [1, 1.25, 1.5, 2]}}
       known_operator: {level: oracle, oracle: {kappa: [0.5, 1, 1.5]}}
-      tikhonov_oracle: {name: tikhonov, oracle: {alpha: {from: 1e-8, to: 1, points: 33}}}
+      tikhonov_oracle: {name: tikhonov, oracle: {alpha: {from: 1e-8, to: 1, points: 65}}}
       tikhonov_gcv: {name: tikhonov, alpha: gcv}
       tikhonov_discrepancy: {name: tikhonov, alpha: discrepancy}
       cutoff_oracle: {name: spectral_cutoff, oracle: {rank: [16, 24, 32, 40, 48, 64, 80, 96]}}

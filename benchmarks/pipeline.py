@@ -33,7 +33,7 @@ def planned(folder: Path, stage: str) -> list[tuple[list[str], dict]]:
     """The command and description of each job of a stage."""
     plan = max((folder / "results/cache/plans").iterdir(), key=lambda path: path.stat().st_mtime)
     jobs = json.loads(plan.read_text())["jobs"][stage]
-    return [(["noisyop.study.job", str(plan), stage, key], job) for key, job in jobs.items()]
+    return [(["noisyop.stages.job", str(plan), stage, key], job) for key, job in jobs.items()]
 
 
 def estimation(folder: Path) -> Iterator[Result]:

@@ -53,6 +53,7 @@ def plan_of(content, tmp_path):
         ({"methods": {"linear": {"claim": "quick"}}}, "methods.linear.claim: cannot be 'quick'"),
         ({"methods": {"m": "absent.py:f"}}, "cannot read absent.py"),
         ({"noise": [1e-2, -1e-3]}, "studies.a.noise.delta: cannot be -0.001"),
+        ({"noise": 1e-300}, "from 1e-30"),
         ({"noise": float("nan")}, "finite"),
         ({"noise": {"from": 1e-2, "to": 0, "points": 3}}, "greater than 0"),
         ({"noise": {"from": 1, "to": 2, "point": 3}}, "Did you mean 'points'?"),
@@ -121,6 +122,26 @@ def test_the_way_a_config_is_saved_changes_no_job(content, tmp_path):
 def test_a_broken_file_is_named_with_the_cause(text, message, tmp_path):
     with pytest.raises(InputError, match=re.escape(message)):
         plan_of(text.encode(), tmp_path)
+
+
+def test_a_plug_ins_packages_and_data_files_are_followed(tmp_path):
+    (tmp_path / "lib" / "kit").mkdir(parents=True)
+    files = {
+        "lib/mine.py": "def f(observation, table=None):\n    from kit import tool\n",
+        "lib/kit/__init__.py": "",
+        "lib/kit/tool.py": "from . import deep\n",
+        "lib/kit/deep.py": "def load():\n    return open('weights.npy')\n",
+        "weights.npy": "",
+        "table.txt": "",
+    }
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    markers = set()
+    for name in ["lib/unrelated.py", *files]:
+        with (tmp_path / name).open("a") as file:
+            file.write("# edited\n")
+        markers.add(plan(methods={"m": {"name": "lib/mine.py:f", "table": "table.txt"}}).marker)
+    assert len(markers) == len(files) + 1
 
 
 def test_a_million_replicates_make_few_jobs():

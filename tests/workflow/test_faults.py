@@ -16,7 +16,7 @@ STAGES = "discretize realize estimate diagnose summarize tabulate draw publish"
 # Loaded by every Python process of a run: holds one stage when it has written half of a file.
 PAUSE = """\
 import os, pathlib, sys, time
-if "noisyop.study.job" in sys.orig_argv and os.environ.get("PAUSE") in sys.orig_argv:
+if "noisyop.stages.job" in sys.orig_argv and os.environ.get("PAUSE") in sys.orig_argv:
     def pause(descriptor):
         os.ftruncate(descriptor, os.fstat(descriptor).st_size // 2)
         pathlib.Path("paused").touch()

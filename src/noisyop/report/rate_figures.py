@@ -10,6 +10,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
+from numpy.lib.stride_tricks import sliding_window_view
 
 from noisyop import theory
 from noisyop.report.labels import caption
@@ -28,10 +29,10 @@ def rate_figure(summary: Summary) -> Figure:
     handles = []
     for rate, style in zip(summary["rates"], styles(study).values(), strict=True):
         rows = risk[(risk["method"] == rate["method"]) & (risk["rmse"] > 0)]
-        rows = rows[rows["delta"] + rows["epsilon"] > 0]
-        pairs = list(zip(rows["delta"], rows["epsilon"], strict=True))
-        noise = np.array([max(pair) for pair in pairs])
+        pairs = zip(rows["delta"], rows["epsilon"], strict=True)
         x = np.array([abscissa(*pair, log_factor=rate["log_factor"]) for pair in pairs])
+        rows, x = rows[x > 0], x[x > 0]
+        noise = rows[["delta", "epsilon"]].max(axis=1).to_numpy()
         rmse, used = rows["rmse"].to_numpy(), (rows["excluded"] == "").to_numpy()
         _points(axes["R"], noise, rmse, used, style)
         axes["R"].vlines(
@@ -42,7 +43,7 @@ def rate_figure(summary: Summary) -> Figure:
             line = x[used] ** rate["theory"]
             axes["R"].plot(noise[used], line * np.exp(np.mean(np.log(rmse[used] / line))), **guide)
             axes["S"].axhline(rate["theory"], **guide)
-        axes["S"].plot(*_local_slopes(noise, x, rmse, rows["level"].to_numpy()), **style)
+        axes["S"].plot(*_local_slopes(noise, x, rmse), **style)
         axes["L"].plot(noise, rows["level"], **style)
         handles.append(Line2D([], [], label=_legend(rate), **style))
     handles.append(Line2D([], [], color="k", linewidth=4, alpha=0.25, label="theoretical slope"))
@@ -71,13 +72,15 @@ def _points(axes: Axes, x: Array, y: Array, used: Any, style: dict[str, Any]) ->
     axes.plot(x[~used], y[~used], **hollow)
 
 
-def _local_slopes(noise: Array, x: Array, rmse: Array, levels: Array) -> tuple[Array, Array]:
-    """Between points a whole step of the staircase apart, or a third of the range if none shows."""
-    steps = np.flatnonzero(np.diff(np.round(levels)))
-    lag = max(1, round(np.mean(np.diff(steps))) if len(steps) > 2 else len(x) // 3)
+def _local_slopes(noise: Array, x: Array, rmse: Array) -> tuple[Array, Array]:
+    """Least squares in a window of a third of the points, which evens out most of the staircase."""
+    width = max(2, len(x) // 3 + 1)
+    if len(x) < width:
+        return np.empty(0), np.empty(0)
+    place, u, v = (sliding_window_view(np.log(values), width) for values in (noise, x, rmse))
+    u = u - u.mean(axis=1, keepdims=True)
     with np.errstate(all="ignore"):
-        slopes = np.log(rmse[lag:] / rmse[:-lag]) / np.log(x[lag:] / x[:-lag])
-    return np.sqrt(noise[lag:] * noise[:-lag]), slopes
+        return np.exp(place.mean(axis=1)), np.sum(u * v, axis=1) / np.sum(u * u, axis=1)
 
 
 def _legend(rate: dict[str, Any]) -> str:
@@ -92,7 +95,7 @@ def map_figure(summary: Summary) -> Figure:
     groups = [rows for _, rows in risk.groupby("method")]
     columns = min(len(groups), 3)
     lines = -(-len(groups) // columns)
-    figure = new_figure(2.5 * columns + 0.9, 2.9 * lines)
+    figure = new_figure(3.0 * columns + 1.0, 3.1 * lines)
     positive = risk["rmse"][risk["rmse"] > 0]
     norm = LogNorm(*((positive.min(), positive.max()) if len(positive) else (1, 10)))
     for index, rows in enumerate(groups):
@@ -103,6 +106,8 @@ def map_figure(summary: Summary) -> Figure:
             axes.contour(
                 np.log(table.clip(lower=norm.vmin)), 6, colors="w", linewidths=0.7, linestyles="-"
             )
+        if table.index.equals(table.columns):
+            axes.axline((0, 0), slope=1, color="w", linestyle=":", linewidth=0.9)
         for axis, values in ((axes.xaxis, table.columns), (axes.yaxis, table.index)):
             ticks = range(0, len(values), -(-len(values) // 4))
             axis.set_ticks(ticks, [f"{values[tick]:.0e}" for tick in ticks])

@@ -12,6 +12,7 @@ from noisyop.catalog import PACKAGE
 from noisyop.errors import InputError
 
 _OWN = "noisyop:"  # marks a path within the package, which may be installed anywhere
+_DATA_SUFFIXES = (".csv", ".tsv", ".dat", ".npy", ".npz", ".mat", ".h5", ".hdf5", ".mtx", ".xlsx")
 
 
 def digest(value: object) -> str:
@@ -43,15 +44,18 @@ class Sources:
         return self._register(paths)
 
     def of_call(self, kind: catalog.Kind, call: Mapping[str, Any]) -> list[str]:
-        """The function's file, what that imports, and each data file that a parameter names."""
+        """The function's file, what that imports, and the data files that it names."""
         entry = catalog.find(kind, call["name"])
         files = self._closure(entry.path, None if entry.built_in else entry.path.parent)
-        texts = list(_texts([call["parameters"], call.get("grid")]))
         if entry.built_in:
-            texts = [call["parameters"]["path"]] if "path" in entry.parameters else []
-            return self._register(files | set(map(Path, texts)))
-        texts += _texts(list(entry.constants.values()))
-        return self._register(files | {Path(text) for text in texts if _is_file(text)})
+            data = [call["parameters"]["path"]] if "path" in entry.parameters else []
+            return self._register(files | set(map(Path, data)))
+        candidates = set(map(Path, _texts([call["parameters"], call.get("grid")])))
+        for path in files - {path for path in files if path.is_relative_to(PACKAGE)}:
+            candidates |= {
+                folder / x for x in _data_names(path) for folder in (Path(), path.parent)
+            }
+        return self._register(files | set(filter(_is_file, candidates)))
 
     def _register(self, paths: Iterable[Path]) -> list[str]:
         own = f"{PACKAGE.as_posix()}/"
@@ -113,6 +117,14 @@ def _imported_names(statements: Iterable[ast.AST]) -> Iterator[tuple[int, list[s
                 yield from _imported_names(getattr(node, field, ()))
 
 
+def _data_names(path: Path) -> list[str]:
+    """The string literals of a module that end like a data file."""
+    literals = (
+        node.value for node in ast.walk(catalog.parse(path)) if isinstance(node, ast.Constant)
+    )
+    return [x for x in literals if isinstance(x, str) and x.lower().endswith(_DATA_SUFFIXES)]
+
+
 def _texts(value: object) -> Iterator[str]:
     if isinstance(value, str):
         yield value
@@ -121,8 +133,8 @@ def _texts(value: object) -> Iterator[str]:
             yield from _texts(item)
 
 
-def _is_file(text: str) -> bool:
+def _is_file(path: Path) -> bool:
     try:
-        return Path(text).is_file()
+        return path.is_file()
     except (OSError, ValueError):  # too long or too odd to be a path
         return False

@@ -74,7 +74,7 @@ class Plan:
 
     def command(self, stage: str, key: str | None = None) -> list[str]:
         job = key or next(iter(self.jobs[stage]))
-        return [sys.executable, "-m", "noisyop.study.job", self.file, stage, job]
+        return [sys.executable, "-m", "noisyop.stages.job", self.file, stage, job]
 
     def inputs(self, stage: str, key: str | None = None) -> list[str]:
         given = self.job(stage, key).inputs.values()
@@ -195,7 +195,7 @@ class Plan:
 
     def _of_stage(self, stage: str) -> list[str]:
         if stage not in self._stage_sources:
-            self._stage_sources[stage] = self._sources.of_module(f"study.stages.{stage}")
+            self._stage_sources[stage] = self._sources.of_module(f"stages.{stage}")
         return self._stage_sources[stage]
 
 

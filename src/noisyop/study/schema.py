@@ -36,6 +36,12 @@ def _no_booleans(value: object) -> object:
     return value
 
 
+def _representable(level: float) -> float:
+    if level and not 1e-30 <= level <= 1e30:
+        raise ValueError(f"cannot be {level:g}. Give 0, or a level from 1e-30 to 1e30.")
+    return level
+
+
 def _listed(value: object) -> object:
     """One value, a list, or a geometric range."""
     if isinstance(value, dict):
@@ -50,7 +56,11 @@ def _call(value: object) -> object:
 NUMBER = BeforeValidator(_no_booleans)
 LISTED = BeforeValidator(_listed)
 Name = Annotated[str, AfterValidator(_name)]
-Levels = Annotated[list[Annotated[NonNegative, NUMBER]], Field(min_length=1), LISTED]
+Levels = Annotated[
+    list[Annotated[NonNegative, NUMBER, AfterValidator(_representable)]],
+    Field(min_length=1),
+    LISTED,
+]
 Verdicts = Annotated[list[Verdict], AfterValidator(sorted), LISTED]
 
 

@@ -1,4 +1,4 @@
-"""Runs one planned job: ``python -m noisyop.study.job PLAN STAGE ID``."""
+"""Runs one planned job: ``python -m noisyop.stages.job PLAN STAGE ID``."""
 
 import importlib
 import json
@@ -23,7 +23,7 @@ def run(plan_file: str, stage: str, key: str) -> None:
     outputs = list(map(Path, job["outputs"]))
     for path in outputs:
         atomic.discard_leftovers(path)
-    importlib.import_module(f"noisyop.study.stages.{stage}").run(job["spec"], inputs, outputs)
+    importlib.import_module(f"noisyop.stages.{stage}").run(job["spec"], inputs, outputs)
 
 
 if __name__ == "__main__":

@@ -1,0 +1,1 @@
+"""The workflow's stages. Each has ``run(spec, inputs, outputs)``, called by ``stages.job``."""
