@@ -1,5 +1,7 @@
 """The tuning-free estimator. docs/auto.md gives its formulas."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from noisyop.estimators.bayes import priors
@@ -10,14 +12,21 @@ from noisyop.observation import Estimate, Observation
 from noisyop.wavelets import Array, Basis
 
 __all__ = ["auto"]
-WORKSPACE = 16
+WORKSPACE = 20
 
-_PRIOR_WEIGHTS = np.array([1, 1, 2, 1])  # the cosines alone are not periodic, so they count twice
 # The errors of shrunk entries have like signs along a row, and so add up to more than independent
 # ones would. Without this allowance a fit can blame them on a spike at the boundary.
 _COHERENCE, _MOST_VARIANCE = 2.5, 2.0  # the second in units of delta^2
-# Priors are weighted by this root of their evidence, since none of them is true.
-_TEMPERING = 2.0
+# Each prior's weight before the data. The cosines alone are not periodic, so they count twice.
+_RIVALS = ((priors.local_wavelets, 1), (priors.cosines, 2), (priors.tones, 1))
+_TEMPERING = 2.0  # a weight grows with this root of the evidence, since no prior is true
+_NEGLIGIBLE = 20.0  # in a log weight
+
+
+class _Answer(NamedTuple):
+    log_weight: float
+    mean: Array
+    variance: Array
 
 
 def auto(observation: Observation) -> Estimate:
@@ -28,31 +37,42 @@ def auto(observation: Observation) -> Estimate:
     operator_unit = float(np.sqrt(np.einsum("ij,ij->j", K, K).max()))
     if not data_unit or not operator_unit:
         return Estimate(np.zeros(basis.size), 0, failed=not operator_unit)
-    floor = (observation.epsilon / data_unit) ** 2 + 1e-24
+    delta, epsilon = observation.delta / operator_unit, observation.epsilon / data_unit
     K /= operator_unit
     V *= _COHERENCE / operator_unit**2
-    np.minimum(V, _MOST_VARIANCE * (observation.delta / operator_unit) ** 2, out=V)
-    model = Model(K, V, observation.g / data_unit, floor)
+    np.minimum(V, _MOST_VARIANCE * delta**2, out=V)
+    model = Model(K, V, observation.g / data_unit, floor=epsilon**2 + 1e-24)
 
-    level, even = grow(model, basis, floor + (observation.delta / operator_unit) ** 2)
-    fits = [even]  # the others keep its noise, so that their evidence can be compared
-    for prior in (priors.local_wavelets, priors.cosines, priors.tones):
-        fits.append(fit(model, prior(basis, level), even.theta, even.regression.noise))
-    evidence = np.array([each.log_evidence for each in fits])
-    weights = _PRIOR_WEIGHTS * np.exp((evidence - evidence.max()) / _TEMPERING)
+    level, answers = _answers(model, basis, first_noise=model.floor + delta**2)
+    log_weights, means, variances = map(np.array, zip(*answers, strict=True))
+    weights = np.exp(log_weights - log_weights.max())
     weights /= weights.sum()
-    means = np.array([basis.synthesize(x.prior.coefficients(x.posterior.mean)) for x in fits])
     mean = weights @ means
-    variance = weights @ (means - mean) ** 2
-    for weight, each in zip(weights, fits, strict=True):
-        variance += weight * _variance(each, basis) if weight > 1e-9 else 0
+    variance = weights @ (variances + (means - mean) ** 2)
     unit = data_unit / operator_unit
     return Estimate(unit * basis.analyze(mean), level, sd=unit * np.sqrt(variance))
 
 
-def _variance(result: Fit, basis: Basis) -> Array:
-    """Of each sample. The atoms left out are taken to hold as much as the last octave is unsure."""
-    posterior, scale = result.cautious(), result.prior.scale
-    within = np.sum(basis.synthesize(result.prior.coefficients(posterior.root)) ** 2, axis=0)
-    beyond = posterior.variances[scale > scale.max() - 1].sum() if len(scale) < basis.size else 0
-    return np.asarray(within + beyond / basis.size)
+def _answers(model: Model, basis: Basis, first_noise: float) -> tuple[int, list[_Answer]]:
+    """The rivals keep the first fit's noise, so that their evidence can be compared."""
+    level, result = grow(model, basis, first_noise)
+    theta, noise = result.theta, result.regression.noise
+    answers = [_answer(result, basis, result.log_evidence / _TEMPERING)]
+    for prior, weight in _RIVALS:
+        del result  # a fit holds several large matrices
+        result = fit(model, prior(basis, level), theta, noise)
+        log_weight = result.log_evidence / _TEMPERING + np.log(weight)
+        if log_weight > max(answer.log_weight for answer in answers) - _NEGLIGIBLE:
+            answers.append(_answer(result, basis, log_weight))
+    return level, answers
+
+
+def _answer(result: Fit, basis: Basis, log_weight: float) -> _Answer:
+    """On the samples. The atoms left out are taken to hold as much as the last octave is unsure."""
+    prior, cautious = result.prior, result.cautious()
+    within = np.sum(basis.synthesize(prior.coefficients(cautious.root)) ** 2, axis=0)
+    last_octave = (prior.scale > prior.scale.max() - 1) & (len(prior.scale) < basis.size)
+    variance = within + cautious.variances[last_octave].sum() / basis.size
+    return _Answer(
+        log_weight, basis.synthesize(prior.coefficients(result.posterior.mean)), variance
+    )

@@ -1,7 +1,8 @@
 """Priors for f: independent Gaussian weights on orthonormal atoms, with log-normal variances."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, wraps
 
 import numpy as np
 
@@ -38,19 +39,30 @@ class Prior:
         return weights if self.atoms is None else weights @ self.atoms
 
 
+def _kept_if_small(make: Callable[[Basis, int], Prior]) -> Callable[[Basis, int], Prior]:
+    """A study asks for the same priors again and again, but a large one is not worth its memory."""
+    kept = lru_cache(maxsize=4)(make)
+
+    @wraps(make)
+    def prior(basis: Basis, level: int) -> Prior:
+        return (kept if basis.dim(level) <= 512 else make)(basis, level)
+
+    return prior
+
+
 def wavelets(basis: Basis, level: int) -> Prior:
     """The wavelets of V_level, with one variance a level."""
     return _power_law(None, basis.levels[: basis.dim(level)].astype(float), basis.d)
 
 
-@lru_cache(maxsize=2)
+@_kept_if_small
 def local_wavelets(basis: Basis, level: int) -> Prior:
     """The same, with deviations that overlapping wavelets share: for spikes, jumps and edges."""
     footprints = _unit_rows(np.abs(basis.synthesize(np.eye(basis.dim(level)))))
     return _with_deviations(wavelets(basis, level), footprints @ footprints.T)
 
 
-@lru_cache(maxsize=2)
+@_kept_if_small
 def cosines(basis: Basis, level: int) -> Prior:
     """As many of the slowest cosines: for signals that are alike everywhere, periodic or not."""
     frequencies, radius = _slowest(
@@ -61,7 +73,7 @@ def cosines(basis: Basis, level: int) -> Prior:
     return _power_law(basis.analyze(_unit_rows(waves)), np.log2(1 + 2**0.5 * radius), basis.d)
 
 
-@lru_cache(maxsize=2)
+@_kept_if_small
 def tones(basis: Basis, level: int) -> Prior:
     """Periodic waves, with deviations that close frequencies share: for narrow-band signals."""
     frequencies, radius = _slowest(
