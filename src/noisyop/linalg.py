@@ -52,8 +52,11 @@ def _exceeds(symmetric: Array | SparseMatrix, bound: float) -> bool:
 
 def _sparse_lu(matrix: SparseMatrix, pivot_threshold: float) -> Any:
     """Minimum-degree ordering: a wavelet matrix's own order fills it in twenty times as much."""
+    from scipy.sparse.csgraph import structural_rank
     from scipy.sparse.linalg import splu
 
+    if structural_rank(matrix.tocsr()) < matrix.shape[0]:  # on which SuperLU can crash
+        return None
     try:
         return splu(
             matrix.tocsc(), "MMD_AT_PLUS_A", pivot_threshold, options={"SymmetricMode": True}

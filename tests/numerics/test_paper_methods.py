@@ -117,6 +117,12 @@ def test_an_emptied_row_is_a_counted_failure():
     assert not estimate.coefficients.any()
 
 
+def test_a_large_matrix_that_thresholding_leaves_singular_is_a_failure_too():
+    for seed in range(12):
+        observation = observed("single_layer", "tent", 1e-3, 1e-5, (1024,), seed)[0]
+        assert nonlinear2(observation, level=10).failed
+
+
 @given(st.integers(0, 99), st.floats(0.5, 2).filter(lambda x: abs(x - 1) > 1e-3), st.booleans())
 def test_least_singular_value_is_decided_exactly(seed, factor, as_sparse):
     rng = np.random.default_rng(seed)
