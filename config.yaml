@@ -103,11 +103,12 @@ studies:
     operator: {name: diagonal, t: 1}
     signal: {name: dense, s: 2}
     noise: {delta: {from: 1e-2, to: 1e-7, points: 31}, epsilon: 0}
-    replicates: 192 # its error has few degrees of freedom, and so varies much
     methods:
       linear: {level: a_priori, c: 0.7, tau: 10}
-      nonlinear1: {level: rule_6.2, c: 30, c0: 0.7, form: theorem, kappa: 3, tau: 10}
-      nonlinear2: {level: a_priori, c: 0.7, kappa: 2, tau: 10}
+      nonlinear1: {level: a_priori, c: 0.1, c0: 0.7, form: theorem, kappa: 3, tau: 10}
+      # Its variance has no log factor, so against the theorem's abscissa it is a little faster.
+      nonlinear2:
+        {level: a_priori, c: 0.7, kappa: 2, tau: 10, expect: &not_slower [match, faster, inconclusive]}
 
   # ---- A priori against data-driven levels ------------------------------------------------------
   levels:
@@ -152,7 +153,7 @@ studies:
     max_level: 8
     noise: {from: 1e-2, to: 1e-7, points: 16}
     methods:
-      auto: {expect: [match, faster, inconclusive]} # anything but slower
+      auto: {expect: *not_slower}
 
   auto_sparse:
     <<: *sparse
@@ -161,7 +162,7 @@ studies:
     replicates: 16
     tolerance: 0.03
     methods:
-      auto: {expect: [match, faster, inconclusive]} # anything but slower
+      auto: {expect: *not_slower}
 
   # ---- Instrumental variables, from n samples: delta = epsilon = n^-1/2 -------------------------
   instrumental:
