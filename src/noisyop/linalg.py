@@ -10,6 +10,7 @@ from noisyop.wavelets import Array
 SparseMatrix = Any
 # The Gram matrix squares the condition number, so it decides no bound below this share of |K|.
 _GRAM_LIMIT = 1e-6
+_STRIP = 24  # rows. A power of two would map a whole column to one line of the cache.
 
 
 def solve(matrix: Array | SparseMatrix, data: Array) -> Array | None:
@@ -30,7 +31,7 @@ def bounded_below(matrix: Array | SparseMatrix, bound: float) -> bool:
     The least eigenvalue of the symmetric part is no larger, so one Cholesky attempt settles the
     usual case. The Gram matrix, or failing that the singular values, settle the rest.
     """
-    if _exceeds(matrix + matrix.T, 2 * bound):
+    if _exceeds(_plus_transpose(matrix), 2 * bound):
         return True
     if bound > _GRAM_LIMIT * np.sqrt((matrix**2).sum()):
         return _exceeds(matrix.T @ matrix, bound**2)
@@ -38,8 +39,19 @@ def bounded_below(matrix: Array | SparseMatrix, bound: float) -> bool:
     return bool(np.linalg.svd(dense, compute_uv=False)[-1] > bound)
 
 
+def _plus_transpose(matrix: Array | SparseMatrix) -> Array | SparseMatrix:
+    """If dense, its upper triangle alone, in strips: a whole transpose thrashes the cache."""
+    if not isinstance(matrix, np.ndarray):
+        return matrix + matrix.T
+    total = np.empty(matrix.shape)
+    for top in range(0, len(matrix), _STRIP):
+        rows = np.s_[top : top + _STRIP, top:]
+        np.add(matrix[rows], matrix[rows[::-1]].copy().T, out=total[rows])
+    return total
+
+
 def _exceeds(symmetric: Array | SparseMatrix, bound: float) -> bool:
-    """Whether every eigenvalue exceeds the bound. A dense argument is overwritten."""
+    """Whether every eigenvalue exceeds the bound. A dense upper triangle is overwritten."""
     if isinstance(symmetric, np.ndarray):
         symmetric.flat[:: len(symmetric) + 1] -= bound
         return not lapack.dpotrf(symmetric.T, lower=True, clean=False, overwrite_a=True)[1]

@@ -18,6 +18,8 @@ from noisyop.study.simulation import Simulation, grid_points
 
 
 def run(spec: dict[str, Any], inputs: dict[str, Path], outputs: list[Path]) -> None:
+    # Once it has freed this much, glibc reuses matrix-sized blocks instead of mapping them afresh.
+    np.empty(30 * 2**20, dtype=np.uint8)
     simulation = Simulation(inputs["operator"], inputs["noise"])
     replicates, settings = range(*spec["replicates"]), grid_points(spec)
     example_size = simulation.basis.size if spec["examples"] and replicates.start == 0 else 0
