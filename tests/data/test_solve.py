@@ -12,6 +12,10 @@ from scipy.sparse.linalg import aslinearoperator
 
 from noisyop import catalog, solve
 from noisyop.data.convolution import Convolution
+from noisyop.data.measurement import measurement
+from noisyop.data.noise_levels import noise_levels
+from noisyop.data.system import system
+from noisyop.data.whitening import whitened
 
 METHODS = sorted(set(catalog.built_ins("method")) - {"known_operator", "noisy_svd"})
 K, G, F = blur()
@@ -132,22 +136,31 @@ def test_convolutions_are_those_of_scipy(width):
 
 
 @pytest.mark.parametrize("mode", ["causal", "periodic"])
-def test_a_kernels_error_is_shared_along_the_diagonals(mode):
-    """Taken as independent entries, the same error gives a band that misses."""
-    x, shared, independent = np.arange(100), [], []
+def test_whitening_undoes_the_correlation_that_a_kernels_error_causes(mode):
+    kernel, f, residuals = np.exp(-np.arange(12) / 2), 2 + np.sin(np.arange(12)), []
+    rng = np.random.default_rng(0)
+    for _ in range(600):
+        g = Convolution(kernel, mode, (12,)).matrix() @ f + 0.01 * rng.standard_normal(12)
+        given = measurement(kernel + 0.01 * rng.standard_normal(12), g, mode, None, False)
+        problem = system(given, *noise_levels(given, 0.01, 0.01), None)
+        scaled = f * problem.K_unit / problem.g_unit
+        white = whitened(problem, scaled)
+        residuals.append(white.g - white.K @ scaled)
+    np.testing.assert_allclose(np.cov(np.transpose(residuals)), np.eye(12), atol=0.2)
+
+
+def test_a_kernels_error_taken_as_independent_entries_gives_a_band_that_misses():
+    x, coverages = np.arange(100), []
     kernel, f = np.exp(-x / 4), 2 + np.sin(x / 8)
-    for seed in range(6):
+    for seed in range(20):
         rng = np.random.default_rng(seed)
-        g = Convolution(kernel, mode, (100,)).matrix() @ f + 1e-3 * rng.standard_normal(100)
+        g = linalg.circulant(kernel) @ f + 1e-3 * rng.standard_normal(100)
         measured = kernel + 0.01 * rng.standard_normal(100)
-        matrix = Convolution(measured, mode, (100,)).matrix()
-        for coverage, result in (
-            (shared, solve(measured, g, 0.01, 1e-3, kernel=mode)),
-            (independent, solve(matrix, g, 0.01, 1e-3)),
-        ):
-            coverage.append(np.mean((result.lower < f) & (f < result.upper)))
-    assert np.mean(shared) > 0.9
-    assert np.mean(shared) > np.mean(independent)
+        shared = solve(measured, g, 0.01, 1e-3, kernel="periodic")
+        independent = solve(linalg.circulant(measured), g, 0.01, 1e-3)
+        coverages.append([np.mean((x.lower < f) & (f < x.upper)) for x in (shared, independent)])
+    shared, independent = np.mean(coverages, axis=0)
+    assert shared > 0.9 > independent
 
 
 def test_an_image():
