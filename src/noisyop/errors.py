@@ -1,5 +1,6 @@
 """Errors that a user can cure. They are shown without a traceback."""
 
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
@@ -20,6 +21,17 @@ def place(name: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
+
+
+@contextmanager
+def stopping_the_run() -> Iterator[None]:
+    """End the workflow's process with one line, if the user can cure the error."""
+    try:
+        yield
+    except InputError as error:
+        sys.exit(f"noisyop: {error}")
+    except OSError as error:
+        sys.exit(f"noisyop: {error}. Check the folder's free space and permissions, and run again.")
 
 
 def suggest(word: object, choices: Iterable[str]) -> str:

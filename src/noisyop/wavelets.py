@@ -78,6 +78,11 @@ class Basis:
         """The coordinates of the cells' midpoints in the unit interval or square."""
         return tuple(np.meshgrid(*((np.arange(n) + 0.5) / n for n in self.shape), indexing="ij"))
 
+    def frequencies(self) -> Array:
+        """The grid's frequencies in the order of ``numpy.fft``, one array an axis."""
+        axes = (np.fft.fftfreq(n, 1 / n) for n in self.shape)
+        return np.array(np.meshgrid(*axes, indexing="ij"), dtype=float)
+
     @cached_property
     def bands(self) -> tuple[Band, ...]:
         bands, start = [], 0
@@ -173,3 +178,8 @@ def to_wavelets(matrix: Array, rows: Basis, columns: Basis, *, overwrite: bool =
             strip = view[start : start + 128]
             strip[:] = basis.analyze(np.ascontiguousarray(strip))
     return result
+
+
+def to_samples(matrix: Array, basis: Basis) -> Array:
+    """The matrix that acts on samples, from a square Galerkin matrix."""
+    return basis.synthesize(basis.synthesize(matrix).T).T

@@ -86,12 +86,7 @@ def _mismatch(m: int, n: int, data_shape: tuple[int, ...]) -> str:
 def _with_kernel(
     kernel: Array, g: Array, mode: KernelMode, shape: tuple[int, ...] | None, repeats: bool
 ) -> Measurement:
-    if repeats and g.ndim > 1:
-        stack = _stacked(g)
-    elif repeats and kernel.ndim > 1:
-        stack = g[None]
-    else:
-        stack = np.atleast_1d(g)[None]
+    stack = _stacked(g) if repeats and g.ndim > 1 else np.atleast_1d(g)[None]
     grid = stack.shape[1:]
     check_sides(stack[0].size, stack[0].size)
     kernels = _stacked(kernel) if repeats and kernel.ndim > len(grid) else kernel[None]

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from noisyop.errors import NotApplicable
 from noisyop.observation import Observation
 from noisyop.parameters import NonNegative
-from noisyop.wavelets import Array
+from noisyop.wavelets import Array, to_samples, to_wavelets
 
 __all__ = ["noisy_svd"]
 
@@ -25,8 +25,7 @@ def noisy_svd(
     basis = observation.basis
     x = observation.shared("symbol", lambda: _eigenvalues(observation))
     y = np.fft.fftn(basis.synthesize(observation.g).reshape(basis.shape), norm="ortho")
-    axes = np.meshgrid(*(np.fft.fftfreq(n, 1 / n) for n in basis.shape), indexing="ij")
-    radius = np.rint(np.linalg.norm(axes, axis=0)).astype(int)
+    radius = np.rint(np.linalg.norm(basis.frequencies(), axis=0)).astype(int)
     usable = np.abs(x) > kappa * observation.delta + 1e-14 * np.abs(x).max()
     # The constant may be lost, as under a derivative, without ending the search.
     usable &= radius < radius[~usable & (radius > 0)].min(initial=basis.size)
@@ -41,11 +40,11 @@ def _eigenvalues(observation: Observation) -> NDArray[np.complex128]:
     basis, n = observation.basis, observation.basis.size
     if basis.shape != observation.data_basis.shape:
         raise NotApplicable("noisy_svd needs a square operator.")
-    samples = basis.synthesize(basis.synthesize(observation.K).T).T
+    samples = to_samples(observation.K, basis)
     position = np.indices(basis.shape).reshape(basis.d, -1)
     lag = np.ravel_multi_index([p[:, None] - p for p in position], basis.shape, mode="wrap")
     kernel = np.bincount(lag.ravel(), samples.ravel()) / n
-    rest = basis.analyze(basis.analyze(samples - kernel[lag]).T)
+    rest = to_wavelets(samples - kernel[lag], basis, basis, overwrite=True)
     noise = observation.delta + 1e-10 * np.abs(samples).max()
     if np.abs(rest).max() > 7 * noise or np.sum(rest**2) > (n * n + 9 * n) * noise**2:
         raise NotApplicable("noisy_svd needs a periodic convolution, and this operator is none.")

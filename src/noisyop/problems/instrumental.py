@@ -8,7 +8,7 @@ from noisyop.errors import InputError
 from noisyop.galerkin import Galerkin
 from noisyop.noise import Draw
 from noisyop.observation import Observation
-from noisyop.wavelets import Array, Basis, to_wavelets
+from noisyop.wavelets import Array, Basis, to_samples, to_wavelets
 
 _NOISE_SD = 0.7  # of the exogenous part of U
 
@@ -16,7 +16,7 @@ _NOISE_SD = 0.7  # of the exogenous part of U
 def joint_law(operator: Galerkin) -> Array:
     """P(W in cell i, X in cell j), where W is uniform and X given W follows the kernel."""
     basis = operator.basis
-    kernel = basis.synthesize(basis.synthesize(operator.block(basis.depth)).T).T
+    kernel = to_samples(operator.block(basis.depth), basis)
     if kernel.min() < -1e-12 * kernel.max() or kernel.sum(axis=1).min() <= 0:
         raise InputError("samples needs an operator with a positive kernel, such as single_layer.")
     kernel = kernel.clip(0)

@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 from noisyop import atomic
-from noisyop.errors import InputError
+from noisyop.errors import InputError, stopping_the_run
 from noisyop.study.fingerprint import file_digest
 
 
@@ -27,9 +27,5 @@ def run(plan_file: str, stage: str, key: str) -> None:
 
 
 if __name__ == "__main__":
-    try:
+    with stopping_the_run():
         run(*sys.argv[1:])
-    except InputError as error:
-        sys.exit(f"noisyop: {error}")
-    except OSError as error:
-        sys.exit(f"noisyop: {error}. Check the folder's free space and permissions, and run again.")

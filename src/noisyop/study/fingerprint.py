@@ -38,10 +38,7 @@ class Sources:
 
     def of_module(self, module: str) -> list[str]:
         """A module of this package, as ``study.store``, with all that it imports."""
-        return self._register(self._closure(PACKAGE / f"{module.replace('.', '/')}.py", None))
-
-    def of_files(self, paths: Iterable[Path]) -> list[str]:
-        return self._register(paths)
+        return self.of_files(self._closure(PACKAGE / f"{module.replace('.', '/')}.py", None))
 
     def of_call(self, kind: catalog.Kind, call: Mapping[str, Any]) -> list[str]:
         """The function's file, what that imports, and the data files that it names."""
@@ -49,15 +46,15 @@ class Sources:
         files = self._closure(entry.path, None if entry.built_in else entry.path.parent)
         if entry.built_in:
             data = [call["parameters"]["path"]] if "path" in entry.parameters else []
-            return self._register(files | set(map(Path, data)))
+            return self.of_files(files | set(map(Path, data)))
         candidates = set(map(Path, _texts([call["parameters"], call.get("grid")])))
         for path in files - {path for path in files if path.is_relative_to(PACKAGE)}:
             candidates |= {
                 folder / x for x in _data_names(path) for folder in (Path(), path.parent)
             }
-        return self._register(files | set(filter(_is_file, candidates)))
+        return self.of_files(files | set(filter(_is_file, candidates)))
 
-    def _register(self, paths: Iterable[Path]) -> list[str]:
+    def of_files(self, paths: Iterable[Path]) -> list[str]:
         own = f"{PACKAGE.as_posix()}/"
         names = sorted(path.as_posix().replace(own, _OWN, 1) for path in paths)
         for name in names:

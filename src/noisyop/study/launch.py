@@ -1,11 +1,10 @@
 """Before the Snakefile's rules: find the config and plan the jobs, or stop with a message."""
 
-import sys
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from noisyop.errors import InputError
+from noisyop.errors import stopping_the_run
 from noisyop.study.plan import Plan
 
 
@@ -22,12 +21,8 @@ def plan_workflow(workflow: Any, config: Mapping[str, Any]) -> Plan:
     if not files and (standalone or "studies" not in overrides):
         local, shipped = Path("config.yaml"), Path(str(workflow.current_basedir), "config.yaml")
         files = [shipped if shipped.exists() and not local.exists() else local]
-    try:
+    with stopping_the_run():
         plan = Plan(files, overrides)
         if not workflow.dryrun:
             plan.save()
-    except InputError as error:
-        sys.exit(f"noisyop: {error}")
-    except OSError as error:
-        sys.exit(f"noisyop: {error}. Check the folder's free space and permissions, and run again.")
     return plan

@@ -115,7 +115,6 @@ def rate(
         "slope": slope and slope.value,
         "slope_low": slope and slope.value - slope.margin,
         "slope_high": slope and slope.value + slope.margin,
-        "intercept": slope and slope.intercept,
         "verdict": verdict,
         "abscissa": f"x sqrt|log x|, x = {base}" if held.log_factor else base,
         "log_factor": held.log_factor,

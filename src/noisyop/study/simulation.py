@@ -24,9 +24,7 @@ class Simulation:
         self.K = store.read_operator(operator_file)
         self.meta, self._arrays = store.read(noise_file, "f", "Kf", "energy", "probe", "joint")
         self.basis = Basis.dyadic(self.meta["max_level"], self.K.basis.d, self.K.basis.wavelet)
-        energy = self._arrays["energy"]
-        # The energy above each level, summed from the fine end so that nothing cancels.
-        self._above = np.cumsum(np.c_[energy[:, 1:], np.zeros(len(energy))][:, ::-1], 1)[:, ::-1]
+        self._unobserved = self._arrays["energy"][:, self.basis.depth + 1 :].sum(axis=1)
         if not np.allclose(probe(self.meta, self.basis), self._arrays["probe"], rtol=1e-12):
             raise InputError(
                 f"{noise_file} was drawn by a NumPy with other random streams. "
@@ -35,20 +33,20 @@ class Simulation:
 
     def truth(self, replicate: int) -> Array:
         """f's coefficients on the observed levels."""
-        return np.asarray(self._arrays["f"][replicate % len(self._above)])
+        return np.asarray(self._arrays["f"][self._shift(replicate)])
 
     def squared_error(self, replicate: int, coefficients: Array) -> tuple[float, float]:
         """The squared L2 error, and its part on the finest observed level."""
         difference = self.truth(replicate).copy()
         difference[: len(coefficients)] -= coefficients
         finest = difference[self.basis.dim(self.basis.depth - 1) :]
-        unobserved = self._above[replicate % len(self._above), self.basis.depth]
+        unobserved = self._unobserved[self._shift(replicate)]
         return float(difference @ difference + unobserved), float(finest @ finest)
 
     def observer(self, replicate: int) -> Callable[[float, float], Observation]:
         """The observation for given delta and epsilon. All noise levels share one draw."""
         draw = Draw(self.meta["seed"], self.meta["name"], replicate, self.basis)
-        Kf = self._arrays["Kf"][replicate % len(self._above)]
+        Kf = self._arrays["Kf"][self._shift(replicate)]
         if not self.meta["instrumental"]:
             return partial(draw.observe, self.K, Kf)
         design = instrumental.Design(self._arrays["joint"], Kf, self.K.basis)
@@ -61,6 +59,9 @@ class Simulation:
             del parameters["t"]
             parameters |= {"t": self.K.t} if self.K.t else {}
         return partial(catalog.find("method", method["name"]).load(), **parameters)
+
+    def _shift(self, replicate: int) -> int:
+        return replicate % len(self._unobserved)
 
 
 def probe(meta: Mapping[str, Any], basis: Basis) -> Array:

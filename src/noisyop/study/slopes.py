@@ -11,7 +11,6 @@ from noisyop.wavelets import Array
 @dataclass(frozen=True)
 class Slope:
     value: float
-    intercept: float
     monte_carlo: float  # the half-width due to the finite number of replicates
     staircase: float  # the half-width due to the curve's own steps and bends
 
@@ -46,7 +45,7 @@ class Curve:
         # times the end weights. The residuals show how large that running sum gets.
         running = np.cumsum(self.y - intercept - slope * self.x)
         staircase = np.abs(running - running.mean()).max() * abs(weights[0] - weights[-1])
-        return Slope(slope, intercept, monte_carlo, float(staircase))
+        return Slope(slope, monte_carlo, float(staircase))
 
     def bends(self, tolerance: float) -> bool:
         """Whether the slopes of the two halves differ beyond their intervals and the tolerance."""

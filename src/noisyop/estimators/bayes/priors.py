@@ -65,9 +65,7 @@ def local_wavelets(basis: Basis, level: int) -> Prior:
 @_kept_if_small
 def cosines(basis: Basis, level: int) -> Prior:
     """As many of the slowest cosines: for signals that are alike everywhere, periodic or not."""
-    frequencies, radius = _slowest(
-        [np.arange(n, dtype=float) for n in basis.shape], basis.dim(level)
-    )
+    frequencies, radius = _slowest(np.indices(basis.shape, dtype=float), basis.dim(level))
     factors = zip(frequencies, basis.grid(), strict=True)
     waves = np.prod([np.cos(np.pi * np.outer(k, x)) for k, x in factors], axis=0)
     return _power_law(basis.analyze(_unit_rows(waves)), np.log2(1 + 2**0.5 * radius), basis.d)
@@ -76,18 +74,16 @@ def cosines(basis: Basis, level: int) -> Prior:
 @_kept_if_small
 def tones(basis: Basis, level: int) -> Prior:
     """Periodic waves, with deviations that close frequencies share: for narrow-band signals."""
-    frequencies, radius = _slowest(
-        [np.fft.fftfreq(n, 1 / n).astype(float) for n in basis.shape], basis.dim(level)
-    )
+    frequencies, radius = _slowest(basis.frequencies(), basis.dim(level))
     phases = 2 * np.pi * frequencies.T @ np.reshape(basis.grid(), (basis.d, -1))
     waves = _unit_rows(np.cos(phases - np.pi / 4))  # Hartley's real form of the Fourier basis
     even = _power_law(basis.analyze(waves), np.log2(1 + 2**1.5 * radius), basis.d)
     return _with_deviations(even, np.exp(-np.abs(radius[:, None] - radius)))
 
 
-def _slowest(axes: list[Array], count: int) -> tuple[Array, Array]:
+def _slowest(grid: Array, count: int) -> tuple[Array, Array]:
     """The lowest frequencies of a grid, one a column, and their lengths."""
-    frequencies = np.reshape(np.meshgrid(*axes, indexing="ij"), (len(axes), -1))
+    frequencies = grid.reshape(len(grid), -1)
     radius = np.linalg.norm(frequencies, axis=0)
     order = np.argsort(radius, kind="stable")[:count]
     return frequencies[:, order], radius[order]

@@ -12,12 +12,11 @@ COMPACT = True
 
 def gaussian_blur(basis: Basis, *, width: Positive = 0.01) -> BlockCirculant:
     """Periodic Gaussian blur with standard deviation ``width``. Severely ill-posed."""
-    axes = np.meshgrid(*(np.fft.fftfreq(n, 1 / n) for n in basis.shape), indexing="ij")
-    squared = np.sum(np.square(axes), axis=0)
+    squared = np.sum(np.square(basis.frequencies()), axis=0)
     return BlockCirculant.from_symbol(basis, np.exp(-2 * (np.pi * width) ** 2 * squared))
 
 
 def exponential_blur(basis: Basis, *, width: Positive = 0.05) -> BlockCirculant:
     """Periodic one-sided blur exp(-x / width) / width along the first axis. Not symmetric."""
-    axes = np.meshgrid(*(np.fft.fftfreq(n, 1 / n) for n in basis.shape), indexing="ij")
-    return BlockCirculant.from_symbol(basis, 1 / (1 + 2j * np.pi * width * axes[0]), t=1.0)
+    k = basis.frequencies()[0]
+    return BlockCirculant.from_symbol(basis, 1 / (1 + 2j * np.pi * width * k), t=1.0)

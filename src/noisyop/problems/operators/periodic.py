@@ -33,5 +33,4 @@ def diagonal(basis: Basis, *, t: Positive = 1.0) -> BlockCirculant:
 
 
 def _frequencies(basis: Basis) -> Array:
-    axes = np.meshgrid(*(np.fft.fftfreq(n, 1 / n) for n in basis.shape), indexing="ij")
-    return np.asarray(np.linalg.norm(axes, axis=0))
+    return np.asarray(np.linalg.norm(basis.frequencies(), axis=0))
