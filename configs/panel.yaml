@@ -1,4 +1,4 @@
-# auto against the baselines, on 18 operators x 5 signals x 3 noise mixes.
+# auto against the baselines, on 27 operators x 5 signals x 3 noise mixes.
 #   snakemake --cores N --configfile configs/panel.yaml
 seed: 2008
 results: results-panel
@@ -16,6 +16,16 @@ studies:
       brownian:
       phillips:
       gravity:
+      abel:
+      deriv2:
+      exponential_blur:
+      shaw:
+      configs/operators.py:baart:
+      configs/operators.py:box_blur:
+      configs/operators.py:foxgood:
+      configs/operators.py:half_integral:
+      configs/operators.py:heat:
+      configs/operators.py:spectrometer:
     signals: [hills, bumps, blocks, doppler, ramp]
     resolution: 8
     noise:
@@ -29,18 +39,16 @@ studies:
       nonlinear2: {level: oracle, oracle: {kappa: [0, 0.5, 1, 1.25, 1.5, 2]}}
       tikhonov: {oracle: {alpha: {from: 1e-14, to: 1, points: 57}}}
 
-  # Two constants of auto were set on these.
-  revised:
-    <<: *panel
-    operators: [abel, deriv2, exponential_blur, shaw]
-
   # The third that played no part in its design.
   unseen:
     <<: *panel
     operators:
-      - configs/held_out.py:baart
-      - configs/held_out.py:box_blur
-      - configs/held_out.py:foxgood
-      - configs/held_out.py:half_integral
-      - configs/held_out.py:heat
-      - configs/held_out.py:spectrometer
+      - configs/held_out.py:advection
+      - configs/held_out.py:diffraction
+      - configs/held_out.py:double_integral
+      - configs/held_out.py:echo
+      - configs/held_out.py:hankel
+      - configs/held_out.py:poisson
+      - configs/held_out.py:running_mean
+      - configs/held_out.py:ursell
+      - configs/held_out.py:wing
