@@ -20,12 +20,12 @@ studies:
       deriv2:
       exponential_blur:
       shaw:
-      configs/operators.py:baart:
-      configs/operators.py:box_blur:
-      configs/operators.py:foxgood:
-      configs/operators.py:half_integral:
-      configs/operators.py:heat:
-      configs/operators.py:spectrometer:
+      baart: configs/operators.py:baart
+      box_blur: configs/operators.py:box_blur
+      foxgood: configs/operators.py:foxgood
+      half_integral: configs/operators.py:half_integral
+      heat: configs/operators.py:heat
+      spectrometer: configs/operators.py:spectrometer
     signals: [hills, bumps, blocks, doppler, ramp]
     resolution: 8
     noise:

@@ -12,6 +12,7 @@ from noisyop.estimators.linear import linear
 from noisyop.estimators.nonlinear2 import nonlinear2
 from noisyop.estimators.spectral import tikhonov
 from noisyop.noise import Draw
+from noisyop.problems.quadrature import integral_operator
 
 
 def test_gaussian_posterior_and_evidence_equal_their_closed_forms():
@@ -110,3 +111,51 @@ def test_a_tone_with_nothing_slower_is_found(operator, k):
 def test_an_operator_of_mere_noise_is_a_failure():
     K = np.random.default_rng(0).standard_normal((32, 32))
     assert auto(Observation(K, np.ones(32), 100, 1, Basis((32,)))).failed
+
+
+@pytest.mark.parametrize("shape", [(64,), (16, 8)])
+@pytest.mark.parametrize("make", [priors.local_wavelets, priors.cosines, priors.tones])
+def test_a_few_atoms_hold_any_quadratic(make, shape):
+    basis = Basis(shape)
+    x, y = basis.grid()[0].ravel(), basis.grid()[-1].ravel()
+    f = basis.analyze(1 + x - 3 * x * y + 2 * y**2)
+    prior = make(basis, 1)
+    atoms = prior.coefficients(np.eye(len(prior.mean)))
+    np.testing.assert_allclose(np.linalg.lstsq(atoms.T, f)[0] @ atoms, f, atol=1e-9)
+    np.testing.assert_allclose(prior.design(np.eye(basis.size)), atoms.T, atol=1e-12)
+
+
+def test_tied_singular_values_leave_the_prior_well_defined():
+    rng = np.random.default_rng(0)
+    turn = np.linalg.qr(rng.normal(size=(16, 16)))[0]
+    gram = turn * np.repeat([9.0, 4, 1, 0], 4) @ turn.T
+
+    def covariance(rounding):
+        prior = priors.singular_vectors(Basis((16,)), gram + 1e-14 * (rounding + rounding.T))
+        return prior.atoms.T * np.exp(prior.mean) @ prior.atoms
+
+    first, second = (covariance(rng.normal(size=(16, 16))) for _ in range(2))
+    np.testing.assert_allclose(first, second, atol=1e-12)
+    assert np.all(np.diff(np.diag(turn.T @ first @ turn)[::4]) < 0)
+
+
+@pytest.mark.parametrize("noise", [(1e-5, 1e-3), (3e-4, 3e-4)])
+def test_keeps_up_with_tikhonov_when_few_directions_can_be_seen(noise):
+    basis = Basis((128,))
+    K = integral_operator(basis, np.hypot)
+    f = basis.analyze(built_in("signal", "ramp")(basis)) / basis.size**0.5
+    runs = [Draw(0, "few", r, basis).observe(K, K.apply(f), *noise) for r in range(12)]
+
+    def risk(method, **parameters):
+        return np.linalg.norm([error(method(run, **parameters), f) for run in runs])
+
+    assert risk(auto) < 1.5 * min(risk(tikhonov, alpha=a) for a in np.logspace(-8, 0, 33))
+
+
+def test_understated_noise_causes_no_wild_estimate():
+    ratios = []
+    for seed in range(8):
+        true, f = observed("shaw", "hills", 1e-5, 1e-3, (128,), seed)
+        stated = Observation(true.K, true.g, true.delta, true.epsilon / 4, true.basis)
+        ratios.append(error(auto(stated), f) / error(auto(true), f))
+    assert max(ratios) < 1.5

@@ -1,5 +1,6 @@
 """The tuning-free estimator. docs/auto.md gives its formulas."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -17,8 +18,9 @@ WORKSPACE = 20
 # The errors of shrunk entries have like signs along a row, and so add up to more than independent
 # ones would. Without this allowance a fit can blame them on a spike at the boundary.
 _COHERENCE, _MOST_VARIANCE = 2.5, 2.0  # the second in units of delta^2
-# Each prior's weight before the data. The cosines alone are not periodic, so they count twice.
-_RIVALS = ((priors.local_wavelets, 1), (priors.cosines, 2), (priors.tones, 1))
+# Where a log variance is in doubt, the estimate leans low, so that it does not follow a chance
+# excess in a direction that K hardly passes. The band leans high. Both in standard deviations.
+_MEAN_SHIFT, _BAND_SHIFT = -0.5, 1.5
 _TEMPERING = 2.0  # a weight grows with this root of the evidence, since no prior is true
 _NEGLIGIBLE = 20.0  # in a log weight
 
@@ -54,25 +56,32 @@ def auto(observation: Observation) -> Estimate:
 
 
 def _answers(model: Model, basis: Basis, first_noise: float) -> tuple[int, list[_Answer]]:
-    """The rivals keep the first fit's noise, so that their evidence can be compared."""
+    """The rivals keep the first fit's level and noise, so that their evidence can be compared."""
     level, result = grow(model, basis, first_noise)
     theta, noise = result.theta, result.regression.noise
-    answers = [_answer(result, basis, result.log_evidence / _TEMPERING)]
-    for prior, weight in _RIVALS:
-        del result  # a fit holds several large matrices
-        result = fit(model, prior(basis, level), theta, noise)
-        log_weight = result.log_evidence / _TEMPERING + np.log(weight)
-        if log_weight > max(answer.log_weight for answer in answers) - _NEGLIGIBLE:
+    rivals = _rivals(basis, level, result.regression.gram)
+    del result  # a fit holds several large matrices
+    answers: list[_Answer] = []
+    for prior in rivals:
+        result = fit(model, prior, theta, noise)
+        log_weight = result.log_evidence / _TEMPERING
+        if all(log_weight > answer.log_weight - _NEGLIGIBLE for answer in answers):
             answers.append(_answer(result, basis, log_weight))
+        del prior, result
     return level, answers
+
+
+def _rivals(basis: Basis, level: int, gram: Array) -> Iterator[priors.Prior]:
+    for make in (priors.local_wavelets, priors.cosines, priors.tones):
+        yield make(basis, level)
+    yield priors.singular_vectors(basis, gram)
 
 
 def _answer(result: Fit, basis: Basis, log_weight: float) -> _Answer:
     """On the samples. The atoms left out are taken to hold as much as the last octave is unsure."""
-    prior, cautious = result.prior, result.cautious()
-    within = np.sum(basis.synthesize(prior.coefficients(cautious.root)) ** 2, axis=0)
+    prior = result.prior
+    mean = basis.synthesize(prior.coefficients(result.shifted(_MEAN_SHIFT).mean))
+    wide = result.shifted(_BAND_SHIFT)
+    within = np.sum(basis.synthesize(prior.coefficients(wide.root)) ** 2, axis=0)
     last_octave = (prior.scale > prior.scale.max() - 1) & (len(prior.scale) < basis.size)
-    variance = within + cautious.variances[last_octave].sum() / basis.size
-    return _Answer(
-        log_weight, basis.synthesize(prior.coefficients(result.posterior.mean)), variance
-    )
+    return _Answer(log_weight, mean, within + wide.variances[last_octave].sum() / basis.size)

@@ -5,13 +5,12 @@ whose variance is estimated by pooling over entries that are alike.
 """
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from noisyop.estimators.bayes.chance import excess
 from noisyop.estimators.bayes.layout import diagonals, parents
 from noisyop.observation import Observation
 from noisyop.wavelets import Array, Basis
 
-_SIGNIFICANT = 3.5  # standard deviations, for a pool to count as more than noise
 _LARGE = 16.0  # a square that counts on its own
 _CLIP = 9.0  # the most that one square can add to a row, or pass on to the next level
 _DECAY = 2.0  # the least factor by which squares fall per level and dimension, as at a jump
@@ -29,13 +28,13 @@ def denoise(observation: Observation) -> tuple[Array, Array]:
     index, length, neighbours = diagonals(rows, columns)
     mean = np.bincount(index.ravel(), X.ravel()) / length
     energy = length * mean**2
-    nearby = _excess(energy[neighbours].mean(axis=0), len(neighbours))
-    trust = _share(np.maximum(_excess(energy, 1), nearby)) * (length > 1)
+    nearby = excess(energy[neighbours].mean(axis=0), len(neighbours))
+    trust = _share(np.maximum(excess(energy, 1), nearby)) * (length > 1)
     K = (trust * mean)[index]
     X -= K
 
     squares = np.square(X)
-    variance = _excess(np.bincount(index.ravel(), squares.ravel()) / length, length)[index]
+    variance = excess(np.bincount(index.ravel(), squares.ravel()) / length, length)[index]
     np.maximum(variance, squares, out=variance, where=squares > _LARGE)
     _pool_lines(variance, squares, rows, columns)
     for level in range(1, max(rows.depth, columns.depth) + 1):
@@ -58,20 +57,13 @@ def _share(variance: Array) -> Array:
     return variance / (1 + variance)
 
 
-def _excess(mean_square: Array, count: ArrayLike) -> Array:
-    """A pool's variance beyond the noise, or 0 if chance explains it (Wilson and Hilferty)."""
-    spread = 2 / (9 * np.asarray(count))
-    limit = (1 - spread + _SIGNIFICANT * np.sqrt(spread)) ** 3
-    return np.where(mean_square > limit, mean_square - 1, 0.0)
-
-
 def _pool_lines(variance: Array, squares: Array, rows: Basis, columns: Basis) -> None:
     """Pool along each row and column within a band. This finds the wavelets at a boundary."""
     clipped = np.minimum(squares, _CLIP)
     for out, seen, basis in ((variance, clipped, columns), (variance.T, clipped.T, rows)):
         for band in basis.bands:
             part = seen[:, band.span]
-            pooled = _excess(part.mean(axis=1), part.shape[1])
+            pooled = excess(part.mean(axis=1), part.shape[1])
             lines = np.flatnonzero(pooled)
             out[lines, band.span] = np.maximum(out[lines, band.span], pooled[lines, None])
 

@@ -1,17 +1,43 @@
-"""How many levels the data can inform."""
+"""How many levels the data can inform, and how much noise is left in each row."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from noisyop.estimators.bayes import priors
+from noisyop.estimators.bayes.chance import excess
 from noisyop.estimators.bayes.posterior import Fit, Gaussian, Model, Regression, fit
 from noisyop.wavelets import Array, Basis
 
 _FIRST_DIMENSION = 32
+_RESTARTS = 3  # a huge f inflates the operator's error, and so hides part of the understatement
 _LARGE_LIFT = 3.0  # in a log variance: the fit may have settled on a mode that misses a level
 _PATIENCE = 5.0  # the loss in log evidence at which a further level is taken back
 
 
 def grow(model: Model, basis: Basis, first_noise: float) -> tuple[int, Fit]:
+    """The level and its fit. If the residuals refute the noise, it starts again with more.
+
+    Under too little noise, a fit explains the rest by a huge f in directions that K hardly passes.
+    """
+    for _ in range(_RESTARTS):
+        level, result = _grow(model, basis, first_noise)
+        factor = _understatement(result.posterior)
+        if factor == 1:
+            return level, result
+        del result  # a fit holds several large matrices
+        model = replace(model, V=factor * model.V, floor=factor * model.floor)
+        first_noise *= factor
+    return _grow(model, basis, first_noise)
+
+
+def _understatement(posterior: Gaussian) -> float:
+    """The residuals' variance over the noise's, or 1 if chance explains it."""
+    freedom = max(len(posterior.residual) - posterior.resolved.sum(), 1)
+    return 1 + float(excess(posterior.residual @ posterior.residual / freedom, freedom))
+
+
+def _grow(model: Model, basis: Basis, first_noise: float) -> tuple[int, Fit]:
     """Fit one variance a level, on ever more levels, until the finest holds no visible signal."""
     level = next((j for j in range(basis.depth) if basis.dim(j) >= _FIRST_DIMENSION), basis.depth)
     first = np.full(len(model.g), first_noise)

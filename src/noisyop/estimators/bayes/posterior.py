@@ -55,8 +55,8 @@ class Gaussian:
             self.factor, self.sd * regression.projections, lower=True
         )[0]
         self.mean = self.sd * self.standardized
-        residual = regression.data - regression.design @ self.mean
-        misfit = residual @ residual + self.standardized @ self.standardized
+        self.residual = regression.data - regression.design @ self.mean
+        misfit = self.residual @ self.residual + self.standardized @ self.standardized
         volume = 2 * np.log(self.factor.diagonal()).sum() + np.log(regression.noise).sum()
         self.log_evidence = float(-(misfit + volume) / 2)
 
@@ -68,6 +68,11 @@ class Gaussian:
     @cached_property
     def variances(self) -> Array:
         return np.asarray(np.einsum("ij,ij->j", self.root, self.root))
+
+    @property
+    def resolved(self) -> Array:
+        """The share of each weight's prior variance that the data remove."""
+        return np.asarray(1 - self.variances / self.sd**2)
 
 
 @dataclass(frozen=True)
@@ -84,11 +89,15 @@ class Fit:
         penalty = self.theta @ self.theta / 2 + np.log(self.curvature.diagonal()).sum()
         return float(self.posterior.log_evidence - penalty)
 
-    def cautious(self) -> Gaussian:
-        """The posterior with each log variance one standard deviation above its mode."""
-        loadings = self.prior.loadings
-        spread = np.linalg.norm(solve_triangular(self.curvature, loadings.T, lower=True), axis=0)
-        return Gaussian(self.regression, self.prior.mean + loadings @ self.theta + spread)
+    def shifted(self, deviations: float) -> Gaussian:
+        """The posterior with each log variance so many standard deviations above its mode."""
+        mode = self.prior.log_variances(self.theta)
+        return Gaussian(self.regression, mode + deviations * self._spread)
+
+    @cached_property
+    def _spread(self) -> Array:
+        whitened = solve_triangular(self.curvature, self.prior.loadings.T, lower=True)
+        return np.asarray(np.linalg.norm(whitened, axis=0))
 
 
 def fit(model: Model, prior: Prior, theta: Array, noise: Array, *, follow: bool = False) -> Fit:
@@ -98,11 +107,11 @@ def fit(model: Model, prior: Prior, theta: Array, noise: Array, *, follow: bool 
     """
     logging.getLogger(__name__).info("Fitting a prior on %d atoms", len(prior.mean))
     design, loadings = prior.design(model.K), prior.loadings
-    theta = np.pad(theta, (0, loadings.shape[1] - len(theta)))
+    theta = np.pad(theta, (0, loadings.shape[1]))[: loadings.shape[1]]
     regression = Regression(design, model.g, noise)
 
     def posterior_at(point: Array) -> Gaussian:
-        return Gaussian(regression, prior.mean + loadings @ point)
+        return Gaussian(regression, prior.log_variances(point))
 
     posterior = posterior_at(theta)
     for _ in range(_ITERATIONS):
@@ -112,7 +121,7 @@ def fit(model: Model, prior: Prior, theta: Array, noise: Array, *, follow: bool 
         if reweigh:
             regression = Regression(design, model.g, noise)
             posterior = posterior_at(theta)
-        resolved = 1 - posterior.variances / posterior.sd**2
+        resolved = posterior.resolved
         score = (posterior.standardized**2 - resolved) / 2
         # The positive score damps the step of a variance that is far too small.
         weighted = loadings * np.sqrt(resolved**2 / 2 + np.maximum(score, 0))[:, None]
