@@ -20,8 +20,8 @@ def project(tmp_path):
 
 
 def test_the_command_gives_the_answer_of_the_function(project):
-    np.save(project / "sd.npy", np.full(90, 1e-3))
-    options = "--delta 1e-4 --epsilon sd.npy --method tikhonov --set alpha=1e-4 --out new/f.csv"
+    pd.Series(np.full(90, 1e-3)).to_csv(project / "sd.csv", index=False)
+    options = "--delta 1e-4 --epsilon sd.csv --method tikhonov --set alpha=1e-4 --out new/f.csv"
     text = project.noisyop("solve", "K.csv", "g.csv", *options.split()).text
     table, expected = (
         pd.read_csv(project / "new/f.csv"),
@@ -30,7 +30,7 @@ def test_the_command_gives_the_answer_of_the_function(project):
     np.testing.assert_allclose(
         table[["f", "lower", "upper"]].T, [expected.f, expected.lower, expected.upper]
     )
-    assert "taken as a header" in text
+    assert text.count("taken as a header") == 2
     assert (project / "new/f.png").read_bytes().startswith(b"\x89PNG")
 
 

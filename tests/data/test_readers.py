@@ -240,3 +240,16 @@ def test_a_size_past_the_limit_is_refused_from_the_header(tmp_path, saved):
     for source in (str(tmp_path / "a.h5"), market):
         with pytest.raises(InputError, match="too large"):
             read(source, "matrix")
+
+
+@pytest.mark.parametrize("values", [[0.5, 1.5, 2.5], [3, 1, 4]])
+@pytest.mark.parametrize("column", ["", ":1"])
+def test_the_header_of_an_unnamed_series_is_never_read_in_silence(tmp_path, values, column):
+    pd.Series(values).to_csv(tmp_path / "g.csv", index=False)
+    source = f"{tmp_path / 'g.csv'}{column}"
+    settled, open_ended = read(source, "series", length=3), read(source, "series")
+    assert list(settled.values.ravel()) == values
+    assert "taken as a header" in settled.notes[-1]
+    assert list(open_ended.values.ravel()) == [0, *values]
+    assert "If it is a header" in open_ended.notes[-1]
+    assert read(source, "series", length=4).values.size == 4

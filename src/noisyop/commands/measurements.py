@@ -66,17 +66,19 @@ def solve(
     plot = _checked_outputs(out, plot, [operator, data, *files.values()])
     _show_progress()
     expected: Any = "series" if kernel else "matrix"
-    K, g = read(operator, expected, decimal), read(data, "series", decimal)
-    if not kernel and g.may_start_with_header and g.values.size == len(K.values) + 1:
-        g.values = g.values[1:]
-        g.notes.append("The lone 0 that heads the data was taken as a header.")
+    K = read(operator, expected, decimal)
+    rows = None if kernel or K.values.ndim < 2 else K.values.shape[-2]
+    g = read(data, "series", decimal, length=rows)
     if not kernel and K.values.ndim == 2 and K.values.shape[1] == 1 < len(K.values):
         raise InputError(
             f"{operator}: holds one column, not a matrix. If it is a convolution kernel, "
             "add --kernel causal, periodic or centred."
         )
+    notes = [*K.notes, *g.notes]
     for name, source in files.items():
-        levels[name] = read(source, expected if name == "delta" else "series", decimal).values
+        owner = K if name == "delta" else g
+        sd = read(source, expected if owner is K else "series", decimal, length=owner.values.size)
+        levels[name], notes = sd.values, notes + sd.notes
     with place(f"{operator} and {data}"):
         solution = solve_arrays(
             K.values,
@@ -91,7 +93,7 @@ def solve(
             **parameters,
         )
     lags = g.axis - g.axis[0] if kernel and g.axis is not None else None
-    solution = replace(solution, x=lags, notes=(*K.notes, *g.notes, *solution.notes))
+    solution = replace(solution, x=lags, notes=(*notes, *solution.notes))
     _deliver(
         solution, out, plot, "sample" if lags is None else "position from the first datum", "datum"
     )

@@ -33,7 +33,6 @@ class Loaded:
     values: Array
     notes: list[str] = field(default_factory=list)  # how the file was understood
     axis: Array | None = None  # the evenly spaced column that stood beside a series
-    may_start_with_header: bool = False
 
 
 def locate(source: str) -> tuple[Path, list[str]]:
@@ -46,13 +45,20 @@ def locate(source: str) -> tuple[Path, list[str]]:
     raise InputError(f"{source}: {problem}. Check the path.")
 
 
-def read(source: str, expected: Expected, decimal: Decimal | None = None) -> Loaded:
-    """An array. A series is a vector or an image, so a column beside a vector may be its axis."""
+def read(
+    source: str, expected: Expected, decimal: Decimal | None = None, length: int | None = None
+) -> Loaded:
+    """An array. A series is a vector or an image, so a column beside a vector may be its axis.
+
+    The length that a vector should have, if known, tells whether a lone 0 above it is a header.
+    """
     path, selectors = locate(source)
     content, selectors = _open(path, selectors, decimal, expected == "matrix")
     with _reading(path):
         if isinstance(content, Table):
             loaded = _from_table(content, selectors, expected)
+            if content.may_start_with_header:
+                _settle_lone_zero(loaded, length)
         else:
             loaded = _from_variables(content, selectors, expected, path)
         if expected == "series":
@@ -129,12 +135,18 @@ def _reading(path: Path) -> Iterator[None]:
 def _from_table(content: Table, selectors: list[str], expected: Expected) -> Loaded:
     if selectors:
         return Loaded(content.take([content.find(":".join(selectors))])[:, 0])
-    loaded = Loaded(
-        content.take(content.columns), content.notes, None, content.may_start_with_header
-    )
+    loaded = Loaded(content.take(content.columns), content.notes)
     if expected == "series" and content.index is not None and len(content.columns) == 1:
         loaded.axis = _even(np.array([row.values[content.index] for row in content.rows]))
     return loaded
+
+
+def _settle_lone_zero(loaded: Loaded, length: int | None) -> None:
+    if length is None:
+        loaded.notes.append("the 0 at the top was read as a value. If it is a header, delete it")
+    elif len(loaded.values) == length + 1:
+        loaded.values = loaded.values[1:]
+        loaded.notes.append("the 0 at the top was taken as a header")
 
 
 def _from_variables(

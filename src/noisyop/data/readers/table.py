@@ -54,9 +54,8 @@ class Table:
 
     @property
     def may_start_with_header(self) -> bool:
-        """A lone 0 above fractions is how pandas heads a vector that has no name."""
-        lone_zero = self.rows[0].first == "0" and len(self.rows[0]) == 1
-        return lone_zero and not self.names and not all(row.whole for row in self.rows)
+        """A lone 0 is how pandas heads a vector that has no name."""
+        return self.rows[0].first == "0" and len(self.rows[0]) == 1 and not self.names
 
 
 def table(cells: Iterable[Cells], decimal: Decimal, is_matrix: bool) -> Table:
