@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from noisyop.data.arrays import as_vector
+from noisyop.data.measurement import measurement
+from noisyop.data.noise_levels import Noise
 from noisyop.data.solution import Solution
-from noisyop.data.solver import solve
+from noisyop.data.solver import Method, solve_measurement
 from noisyop.errors import InputError
 from noisyop.wavelets import Array
 
@@ -29,6 +31,7 @@ def instrumental_regression(
         plus its mean of U. Operator and data both have errors of order n^-1/2, but they come from
         the same rows, and cancel except for that mean of U. So it alone is passed as noise.
     """
+    chosen = Method.named(method, parameters)
     y, x, w = (as_vector(values, name) for values, name in ((y, "Y"), (x, "X"), (w, "W")))
     if not len(y) == len(x) == len(w):
         raise InputError(
@@ -58,15 +61,16 @@ def instrumental_regression(
     line, bend = inverse @ (root * g), np.zeros(_POINTS)
     for _ in range(2):
         spread = float(np.std(y - on_rows @ line - np.interp(x, grid, bend)))
-        result = solve(K, g - on_groups @ line, 0.0, spread / root, method, **parameters)
+        given = measurement(K, g - on_groups @ line, None, None, repeats=False)
+        result = solve_measurement(given, Noise.given(0.0), Noise.given(spread / root), chosen)
         bend = result.f
     strength = _first_stage(x, group, size)
     notes = (
         f"{len(y)} rows in {len(size)} groups of W. The first stage has F = {strength:.3g}.",
         f"The standard deviation of U was estimated as {spread:.3g}.",
-        *(note for note in result.notes if not note.startswith(("delta", "epsilon"))),
+        *result.notes,
     )
-    warnings = [text for text in result.warnings if "delta is" not in text]  # it cancels, see above
+    warnings = list(result.warnings)
     if strength < _WEAK:
         warnings.append("The instrument is weak: f leans towards the plain regression.")
     sd = np.hypot(result.sd, spread * np.linalg.norm(on_grid @ inverse, axis=1))

@@ -23,6 +23,11 @@ class Noise:
     poisson: bool = False
     warnings: list[str] = field(default_factory=list)
 
+    @classmethod
+    def given(cls, sd: Array | float, origin: str = "given") -> "Noise":
+        sd = np.asarray(sd)
+        return cls(np.array(sd.flat[0]) if sd.min() == sd.max() else sd, origin)
+
     def describe(self) -> str:
         low, high = self.sd.min(), self.sd.max()
         return (
@@ -69,9 +74,8 @@ def _known(stated: Any, measured: Measured, name: str, owner: str) -> Noise | No
         sd = np.sqrt(counts.variance(measured.mean, owner) / count)
         return Noise(sd, f"Poisson counts{of_mean}", poisson=True)
     if stated is not None:
-        return Noise(
-            _stated(stated, measured.mean.shape, name, owner) / count**0.5, f"given{of_mean}"
-        )
+        sd = _stated(stated, measured.mean.shape, name, owner)
+        return Noise.given(sd / count**0.5, f"given{of_mean}")
     if count == 1:
         return None
     unit = np.abs(measured.mean).max() or 1.0
@@ -91,7 +95,7 @@ def _stated(value: Any, shape: tuple[int, ...], name: str, owner: str) -> Array:
             f"{name} has shape {sd.shape}, but {owner} has shape {shape}. "
             "Give one number, or one for each entry."
         )
-    return np.array(sd.flat[0]) if sd.min() == sd.max() else sd.reshape(shape)
+    return sd.reshape(shape) if sd.size > 1 else sd
 
 
 def _settled(

@@ -1,8 +1,10 @@
 """``noisyop.solve``: from a user's measurements to an answer."""
 
 import logging
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,18 +12,35 @@ from noisyop import catalog
 from noisyop.data import whitening
 from noisyop.data.convolution import KernelMode
 from noisyop.data.inversion import Inversion, invert
-from noisyop.data.measurement import measurement
-from noisyop.data.noise_levels import noise_levels
+from noisyop.data.measurement import Measurement, measurement
+from noisyop.data.noise_levels import Noise, noise_levels
 from noisyop.data.solution import Solution
 from noisyop.data.system import System, system
 from noisyop.data.whitening import White
 from noisyop.errors import InputError
 from noisyop.estimators.auto import auto
+from noisyop.observation import Observation
 from noisyop.wavelets import Array, Basis
 
 # Where the noise depends on f, rough estimates on this many unknowns come first.
 _PILOT_ROUNDS, _PILOT_UNKNOWNS = 2, 1024
 _log = logging.getLogger(__name__)
+
+
+class Method(NamedTuple):
+    name: str
+    estimator: Callable[[Observation], object]
+    square: bool
+
+    @classmethod
+    def named(cls, name: str, parameters: dict[str, Any]) -> "Method":
+        entry = catalog.find("method", str(name))
+        if "oracle" in [value for value in parameters.values() if isinstance(value, str)]:
+            raise InputError(
+                "an oracle needs the truth, which only a study has. Choose another rule."
+            )
+        estimator = partial(entry.load(), **entry.checked(parameters))
+        return cls(name, estimator, bool(entry.constants.get("SQUARE")))
 
 
 def solve(
@@ -60,17 +79,28 @@ def solve(
     Raises:
         InputError: A ValueError that names what is wrong with the input.
     """
-    entry = catalog.find("method", str(method))
-    if "oracle" in [value for value in parameters.values() if isinstance(value, str)]:
-        raise InputError("an oracle needs the truth, which only a study has. Choose another rule.")
-    estimator = partial(entry.load(), **entry.checked(parameters))
+    chosen = Method.named(method, parameters)
     given = measurement(K, g, kernel, shape, repeats)
-    operator_noise, data_noise = noise_levels(given, delta, epsilon)
+    of_K, of_g = noise_levels(given, delta, epsilon)
+    result = solve_measurement(given, of_K, of_g, chosen, background, wavelet)
+    notes = (f"delta = {of_K.describe()}.", f"epsilon = {of_g.describe()}.", *result.notes)
+    return replace(result, notes=notes, warnings=(*of_K.warnings, *of_g.warnings, *result.warnings))
+
+
+def solve_measurement(
+    given: Measurement,
+    operator_noise: Noise,
+    data_noise: Noise,
+    method: Method,
+    background: Any = None,
+    wavelet: str = "db8",
+) -> Solution:
+    """The part of ``solve`` that takes the noise as settled."""
     problem = system(given, operator_noise, data_noise, background)
     bases = Basis(problem.data_shape, wavelet), Basis(problem.shape, wavelet)
     white = _whitened(problem, *bases)
-    _log.info("Estimating %d samples with %s", bases[1].size, method)
-    result = invert(white, *bases, estimator, square=bool(entry.constants.get("SQUARE")))
+    _log.info("Estimating %d samples with %s", bases[1].size, method.name)
+    result = invert(white, *bases, method.estimator, square=method.square)
 
     f, data, unit = result.f, given.data.mean, problem.g_unit / problem.K_unit
     variances = whitening.data_variances(problem, f) + whitening.operator_variances(problem, f**2)
@@ -78,8 +108,7 @@ def solve(
     fit[problem.rows] = problem.g_unit * (problem.K @ f + problem.background)
     residuals[problem.rows] = (problem.g - problem.K @ f) / np.sqrt(variances).clip(1e-7)
     misfit, complaints = _review(white, result)
-    notes = [f"delta = {operator_noise.describe()}.", f"epsilon = {data_noise.describe()}."]
-    notes += [*problem.notes, f"The residuals are {misfit:.3g} times the noise."]
+    notes = [*problem.notes, f"The residuals are {misfit:.3g} times the noise."]
     if result.estimate.sd is None:
         notes.append("This method's band shows the noise but not the bias.")
 
@@ -90,10 +119,10 @@ def solve(
         residuals=residuals.reshape(data.shape),
         delta=operator_noise.sd if operator_noise.sd.ndim else float(operator_noise.sd),
         epsilon=data_noise.sd if data_noise.sd.ndim else float(data_noise.sd),
-        method=method,
+        method=method.name,
         failed=result.estimate.failed,
         notes=tuple(notes),
-        warnings=(*operator_noise.warnings, *data_noise.warnings, *complaints),
+        warnings=tuple(complaints),
         _sd=partial(_restored_sd, result, unit, given.shape),
     )
 
