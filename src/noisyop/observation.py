@@ -61,6 +61,7 @@ class Observation:
         """The same operator, with all that was shared for it, and other data."""
         other = copy.copy(self)
         other.g = _read_only(g)
+        other._shared = dict(self._shared)  # what it adds for its own data goes when it does
         return other
 
     def shared(self, key: Hashable, compute: Callable[[], T]) -> T:

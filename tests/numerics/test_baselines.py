@@ -93,3 +93,11 @@ def test_every_built_in_keeps_the_contract(name):
 def test_the_contract_can_fail(method, reason):
     with pytest.raises(ValueError, match=reason):
         noisyop.check_method(method)
+
+
+def test_other_data_share_the_operators_results_but_leave_none_behind():
+    observation = observed()[0]
+    first = observation.shared("operator", object)
+    other = observation.with_data(-observation.g)
+    assert other.shared("operator", object) is first
+    assert other.shared("data", object) is not observation.shared("data", object)
