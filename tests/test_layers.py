@@ -7,7 +7,7 @@ from project import ROOT
 
 SOURCE = ROOT / "src" / "noisyop"
 LAYERS = [
-    "errors parameters atomic text packaged catalog",
+    "errors parameters limits atomic text packaged catalog",
     "theory wavelets linalg galerkin observation noise diagnosis",
     "estimators",
     "data",

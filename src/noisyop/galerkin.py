@@ -8,9 +8,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from noisyop.limits import KEPT_DIMENSION
 from noisyop.wavelets import Array, Band, Basis, to_wavelets
-
-_KEPT_DIMENSION = 4096
 
 
 class Sliceable(Protocol):
@@ -30,7 +29,7 @@ class Galerkin(ABC):
     def block(self, level: int) -> Array:
         """K_level. It is read-only where it is kept for the next call."""
         dim = self.basis.dim(level)
-        if dim > _KEPT_DIMENSION:
+        if dim > KEPT_DIMENSION:
             return self._build(dim)
         if dim > len(self._kept):
             self._kept = self._build(dim)

@@ -7,12 +7,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from noisyop.galerkin import Galerkin
+from noisyop.limits import KEPT_DIMENSION
 from noisyop.observation import Observation
 from noisyop.wavelets import Array, Basis
 
-# Blocks up to this dimension are kept between noise levels. Larger ones are redrawn: that costs
-# little beside their factorization, and halves the memory.
-KEPT_DIMENSION = 4096
 _DATA, _OPERATOR, _SAMPLE = 0, 1, 2
 _STRIP_ROWS = 256
 

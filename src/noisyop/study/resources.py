@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from noisyop import catalog
 from noisyop.errors import InputError
+from noisyop.limits import KEPT_DIMENSION
 
 Spec = dict[str, Any]
 
@@ -13,7 +14,6 @@ MATRIX_LIMIT, COMPACT_LIMIT, INSTRUMENTAL_LIMIT = 14, 20, 11
 MOST_BATCHES = 128  # for one method of one study
 _BASE_MB = 400  # the interpreter and its libraries
 _WORKSPACE = 9  # matrices that a method needs beside K_delta, unless its file says: a full SVD
-_KEPT = 4096  # up to this dimension K and B stay in memory too
 _FLOPS = 2e9  # a slow core, so that a job is not cut short
 
 
@@ -55,13 +55,13 @@ def to_estimate(study: Spec, method: Spec, replicates: int) -> Needs:
     fixed = entry.built_in and all(isinstance(level, int) for level in levels)
     n = 2 ** (study["d"] * (max(levels) if fixed else study["max_level"]))
     workspace = entry.constants.get("WORKSPACE", _WORKSPACE)
-    matrices = (1.4 + workspace) * n**2 + 3 * min(n, _KEPT) ** 2
+    matrices = (1.4 + workspace) * n**2 + 3 * min(n, KEPT_DIMENSION) ** 2
     if study["instrumental"]:
         matrices += 8 * 4 ** study["resolution"]
     cells = replicates * _cells(study, method)
     examples = len(study["noise"]) * _grid_size(method) * 2 ** (study["d"] * study["max_level"])
     memory = 8 * matrices + 60 * cells + 12 * examples * has_examples(study)
-    return _needs(memory, cells * (1e7 + workspace * n**3), threads=1 if n <= _KEPT else 4)
+    return _needs(memory, cells * (1e7 + workspace * n**3), threads=1 if n <= KEPT_DIMENSION else 4)
 
 
 def to_summarize(study: Spec) -> Needs:
