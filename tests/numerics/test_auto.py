@@ -159,3 +159,12 @@ def test_understated_noise_causes_no_wild_estimate():
         stated = Observation(true.K, true.g, true.delta, true.epsilon / 4, true.basis)
         ratios.append(error(auto(stated), f) / error(auto(true), f))
     assert max(ratios) < 1.5
+
+
+def test_data_of_mere_noise_keep_the_band_near_what_they_could_hide():
+    basis = Basis((64,))
+    K = built_in("operator", "integration")(basis)
+    runs = [Draw(0, "none", r, basis).observe(K, np.zeros(64), 0, 1e-3) for r in range(8)]
+    # A signal along the third singular vector would stand out by 5 sd at this size.
+    visible = 5e-3 / np.linalg.svd(runs[0].K, compute_uv=False)[2]
+    assert max(np.linalg.norm(auto(run).sd) for run in runs) < visible

@@ -81,7 +81,7 @@ def _answer(result: Fit, basis: Basis, log_weight: float) -> _Answer:
     """On the samples. The atoms left out are taken to hold as much as the last octave is unsure."""
     prior = result.prior
     mean = basis.synthesize(prior.coefficients(result.shifted(_MEAN_SHIFT).mean))
-    wide = result.shifted(_BAND_SHIFT)
+    wide = result.widened(_BAND_SHIFT)
     within = np.sum(basis.synthesize(prior.coefficients(wide.root)) ** 2, axis=0)
     last_octave = (prior.scale > prior.scale.max() - 1) & (len(prior.scale) < basis.size)
     return _Answer(log_weight, mean, within + wide.variances[last_octave].sum() / basis.size)

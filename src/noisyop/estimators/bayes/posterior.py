@@ -13,6 +13,7 @@ from noisyop.wavelets import Array
 _ITERATIONS = 30
 _LEAST_GAIN = 1e-3  # in log evidence per atom, for one more step
 _LONGEST_STEP = 4.0  # in any log variance
+_LOSS, _LOSS_PER_WEIGHT = 6.0, 1.0  # in log evidence: what a widened prior may cost
 _NOISE_DRIFT = 0.2  # in any log variance, before the rows are weighted afresh
 
 
@@ -93,6 +94,18 @@ class Fit:
         """The posterior with each log variance so many standard deviations above its mode."""
         mode = self.prior.log_variances(self.theta)
         return Gaussian(self.regression, mode + deviations * self._spread)
+
+    def widened(self, deviations: float) -> Gaussian:
+        """Shifted up, but by less where the data refute that much.
+
+        They bound a variance that they do not resolve from above only, which no spread can express.
+        """
+        allowed = _LOSS + _LOSS_PER_WEIGHT * self.posterior.resolved.sum()
+        for shift in deviations * 0.75 ** np.arange(8):
+            wide = self.shifted(shift)
+            if wide.log_evidence > self.posterior.log_evidence - allowed:
+                break
+        return wide
 
     @cached_property
     def _spread(self) -> Array:
