@@ -64,3 +64,11 @@ def test_the_measured_matrix_example(tmp_path):
     f = example("measured_matrix")["write_files"](tmp_path)
     Project(tmp_path).noisyop("solve", "K.csv", "g.csv", "--out", "f.csv")
     assert np.linalg.norm(pd.read_csv(tmp_path / "f.csv")["f"] - f) < 0.1 * np.linalg.norm(f)
+
+
+def test_instrumental_regression_takes_a_wavelet():
+    w, u = np.random.default_rng(0).standard_normal((2, 2000))
+    sample = np.abs(w + u / 2) + u / 5, w + u / 2, w
+    usual, haar = (instrumental_regression(*sample, wavelet=name).f for name in ("db8", "haar"))
+    np.testing.assert_array_equal(usual, instrumental_regression(*sample).f)
+    assert not np.allclose(usual, haar)

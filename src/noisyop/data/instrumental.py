@@ -20,7 +20,7 @@ _WEAK = 2.0  # the first stage's F statistic below which W says next to nothing 
 
 
 def instrumental_regression(
-    y: Any, x: Any, w: Any, method: str = "auto", **parameters: Any
+    y: Any, x: Any, w: Any, method: str = "auto", *, wavelet: str = "db8", **parameters: Any
 ) -> Solution:
     """Estimate f in Y = f(X) + U, where U may depend on X but E[U | W] = 0.
 
@@ -62,7 +62,8 @@ def instrumental_regression(
     for _ in range(2):
         spread = float(np.std(y - on_rows @ line - np.interp(x, grid, bend)))
         given = measurement(K, g - on_groups @ line, None, None, repeats=False)
-        result = solve_measurement(given, Noise.given(0.0), Noise.given(spread / root), chosen)
+        noise = Noise.given(0.0), Noise.given(spread / root)
+        result = solve_measurement(given, *noise, chosen, wavelet=wavelet)
         bend = result.f
     strength = _first_stage(x, group, size)
     notes = (
