@@ -18,6 +18,7 @@ from noisyop.estimators.nonlinear2 import nonlinear2
 from noisyop.noise import Draw
 from noisyop.problems.operators.periodic import convolution, single_layer
 from noisyop.problems.signals.shapes import tent
+from noisyop.wavelets import to_samples
 
 DELTA, EPSILON = 1e-3, 1e-5
 BASIS = Basis((1024,))
@@ -100,7 +101,7 @@ def sparse_solve(_: Path) -> Iterator[Result]:
 def peers(_: Path) -> Iterator[Result]:
     """All get the same samples. FISTA gets its weight for free: the best of four, on the truth."""
     draws = [Draw(0, "peers", k, BASIS).observe(OPERATOR, KF, DELTA, EPSILON) for k in range(5)]
-    problems = [(BASIS.synthesize(BASIS.synthesize(x.K).T).T, BASIS.synthesize(x.g)) for x in draws]
+    problems = [(to_samples(x.K, BASIS), BASIS.synthesize(x.g)) for x in draws]
     truth, errors = BASIS.synthesize(F), {}
 
     def fista(K, g, weight):

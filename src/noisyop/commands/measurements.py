@@ -77,8 +77,10 @@ def solve(
     notes = [*K.notes, *g.notes]
     for name, source in files.items():
         owner = K if name == "delta" else g
-        sd = read(source, expected if owner is K else "series", decimal, length=owner.values.size)
-        levels[name], notes = sd.values, notes + sd.notes
+        kind: Any = expected if name == "delta" else "series"
+        sd = read(source, kind, decimal, length=owner.values.size)
+        levels[name] = sd.values
+        notes += sd.notes
     with place(f"{operator} and {data}"):
         solution = solve_arrays(
             K.values,

@@ -48,7 +48,7 @@ class Sources:
             data = [call["parameters"]["path"]] if "path" in entry.parameters else []
             return self.of_files(files | set(map(Path, data)))
         candidates = set(map(Path, _texts([call["parameters"], call.get("grid")])))
-        for path in files - {path for path in files if path.is_relative_to(PACKAGE)}:
+        for path in (path for path in files if not path.is_relative_to(PACKAGE)):
             candidates |= {
                 folder / x for x in _data_names(path) for folder in (Path(), path.parent)
             }

@@ -92,7 +92,6 @@ def _raised(prior: priors.Prior, theta: Array, seen: dict[int, float]) -> tuple[
     """
     theta = np.pad(theta, (0, prior.loadings.shape[1] - len(theta)))
     firsts = np.unique(prior.scale, return_index=True)[1]
-    loadings = prior.loadings[firsts]
-    current = prior.mean[firsts] + loadings @ theta
+    current = prior.log_variances(theta)[firsts]
     lift = [max(np.log(seen[j]) - now, 0) if j in seen else 0 for j, now in enumerate(current)]
-    return theta + np.linalg.solve(loadings, lift), float(max(lift))
+    return theta + np.linalg.solve(prior.loadings[firsts], lift), float(max(lift))

@@ -13,7 +13,7 @@ from noisyop.wavelets import Array
 _ITERATIONS = 30
 _LEAST_GAIN = 1e-3  # in log evidence per atom, for one more step
 _LONGEST_STEP = 4.0  # in any log variance
-_LOSS, _LOSS_PER_WEIGHT = 6.0, 1.0  # in log evidence: what a widened prior may cost
+_LOSS = 6.0  # in log evidence: what a widened prior may cost, beside 1 for each resolved weight
 _NOISE_DRIFT = 0.2  # in any log variance, before the rows are weighted afresh
 
 
@@ -100,7 +100,7 @@ class Fit:
 
         They bound a variance that they do not resolve from above only, which no spread can express.
         """
-        allowed = _LOSS + _LOSS_PER_WEIGHT * self.posterior.resolved.sum()
+        allowed = _LOSS + self.posterior.resolved.sum()
         for shift in deviations * 0.75 ** np.arange(8):
             wide = self.shifted(shift)
             if wide.log_evidence > self.posterior.log_evidence - allowed:
