@@ -4,14 +4,17 @@ import dataclasses
 import inspect
 import json
 
+import numpy as np
 import typer
 
 import noisyop
-from noisyop import parameters, theory
+from noisyop import parameters, theorems, theory
 from noisyop.cli import app
 from noisyop.config import schema
 from noisyop.plugins import catalog
+from noisyop.report.solution_figure import solution_figure
 from noisyop.simulation.results import Realization, Results
+from noisyop.solving.remarks import Kind
 
 
 def arguments(function):
@@ -40,9 +43,14 @@ def members(cls):
 def surface():
     public = {name: getattr(noisyop, name) for name in noisyop.__all__}
     public |= {f"theory.{x}": f for x, f in vars(theory).items() if x.islower() and x[0] != "_"}
+    public |= {f"theorems.{name}": getattr(theorems, name) for name in theorems.__all__}
+    public["report.solution_figure.solution_figure"] = solution_figure
     functions = {x: f for x, f in public.items() if inspect.isfunction(f)}
     classes = {x: c for x, c in public.items() if inspect.isclass(c)}
     made_by_users = (noisyop.Basis, noisyop.Estimate, noisyop.Observation)
+    made_by_users += (theorems.Hypothesis, theorems.Setting, theorems.Theorem)
+    operator = noisyop.Observation(np.eye(2), np.ones(2), 0, 0, noisyop.Basis((2,))).operator()
+    products = ("matvec", "rmatvec", "shape", "dtype", "T")
     sections = (schema.Config, schema.Study, schema.Method, schema.Noise, schema.Range)
     return {
         "functions": {name: arguments(function) for name, function in functions.items()},
@@ -50,6 +58,9 @@ def surface():
         "classes": {
             cls.__name__: members(cls) for cls in (*classes.values(), Results, Realization)
         },
+        "operator": {name: "" for name in products if hasattr(operator, name)}
+        | {x: arguments(getattr(operator, x)) for x in ("solve", "bounded_below", "thresholded")},
+        "kinds of remark": {kind.value: "" for kind in Kind},
         "parameter types": {x: "" for x in vars(parameters) if x[0].isupper()},
         "commands": {
             name: {flag: "" for option in command.params for flag in option.opts}

@@ -54,3 +54,19 @@ def test_results_stored_in_format_1_open_whole(tmp_path):
         estimate = linear(again.observation, level=3).coefficients
         squared_error = np.sum((np.pad(estimate, (0, 8)) - again.f) ** 2)
         assert squared_error == pytest.approx(row["squared_error"], rel=1e-9)
+
+
+@pytest.mark.parametrize("study", ["compact", "matrix", "sampled", "unformed"])
+def test_results_stored_in_format_2_open_whole(tmp_path, study):
+    shutil.unpack_archive(ROOT / "tests" / "simulation" / "format-2.zip", tmp_path)
+    results = noisyop.load_results(tmp_path)
+    assert study in set(results.risk["study"]) & set(results.rates["study"])
+    row = results.replicates(study, "linear").iloc[-1]
+    noise = row["delta"], row["epsilon"]
+    again = noisyop.realization(study, 2, *noise, folder=tmp_path, method="linear")
+    error = again.f.copy()
+    estimate = linear(again.observation, level=int(row["level"])).coefficients
+    error[: len(estimate)] -= estimate
+    # The signal has one level more than was observed, whose coefficients are +-2^(-3j/2).
+    beyond = 2.0 ** (-2 * again.observation.basis.depth - 3)
+    assert error @ error + beyond == pytest.approx(row["squared_error"], rel=1e-6)
