@@ -13,15 +13,15 @@ from unittest.mock import patch
 import numpy as np
 from scipy import stats
 
-from noisyop import Basis
-from noisyop.core import limits, unformed
-from noisyop.core.noise import Draw
-from noisyop.core.spectral import lower_edge
+from noisyop import Basis, limits
 from noisyop.estimators.linear import linear
 from noisyop.estimators.nonlinear1 import nonlinear1
 from noisyop.estimators.nonlinear2 import nonlinear2
-from noisyop.problems.operators.periodic import convolution, diagonal
-from noisyop.problems.signals.besov import dense
+from noisyop.noise.realization import NoiseRealization
+from noisyop.operators.galerkin import predict_least_singular_value
+from noisyop.operators.matrix_free import perturbed
+from noisyop.problems.operators import convolution, diagonal
+from noisyop.problems.signals import dense
 
 LINE, PLANE = Basis((128,), "db4"), Basis((16, 16), "db2")
 FIRST = partial(nonlinear1, form="theorem", s=1, kappa=1)
@@ -41,7 +41,7 @@ CASES = {  # the method, the operator and delta. Epsilon is 0, so that only B ma
 def outcomes(method, K, delta: float, path: str, replicates: int) -> tuple[np.ndarray, int]:
     """The squared errors, and the number of failures."""
     f = K.basis.analyze(dense(K.basis, s=1).ravel()) / K.basis.size**0.5
-    Kf, draws = K.apply(f), (Draw(0, path, r, K.basis) for r in range(replicates))
+    Kf, draws = K.apply(f), (NoiseRealization(0, path, r, K.basis) for r in range(replicates))
     observations = (getattr(draw, path)(K, Kf, delta, 0.0) for draw in draws)
     estimates = [method(each, level=K.basis.depth, t=1) for each in observations]
     errors = np.array([np.sum((each.coefficients - f) ** 2) for each in estimates])
@@ -74,7 +74,8 @@ def edges() -> None:
                 delta = share * spectrum.min() / n**0.5
                 noisy = K.block(level) + delta * random.standard_normal((n, n))
                 distances.append(
-                    (np.linalg.svdvals(noisy)[-1] - lower_edge(spectrum, delta)) / delta
+                    (np.linalg.svdvals(noisy)[-1] - predict_least_singular_value(spectrum, delta))
+                    / delta
                 )
         print(
             f"| {n} | {np.mean(np.square(distances)) ** 0.5:.2f} | {max(np.abs(distances)):.2f} |"
@@ -84,6 +85,6 @@ def edges() -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replicates", type=int, default=400)
-    with patch.object(limits, "CORNER_DIMENSION", 4), patch.object(unformed, "_CROWDED", np.inf):
+    with patch.object(limits, "CORNER_DIMENSION", 4), patch.object(perturbed, "_CROWDED", np.inf):
         compare(parser.parse_args().replicates)
     edges()

@@ -18,7 +18,7 @@ import yaml
 from in_memory import run_config
 
 from noisyop import theory
-from noisyop.rates.rows import RateRow
+from noisyop.rates.tables import RateRow
 
 TOLERANCE = 0.03
 CONSTANTS = 2.0 ** np.linspace(-3, 3, 13)

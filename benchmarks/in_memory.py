@@ -5,29 +5,28 @@ import io
 import tempfile
 from pathlib import Path
 
-from noisyop.config import loading, resolve
-from noisyop.config.specs import Study
-from noisyop.core.diagnosis import diagnose
-from noisyop.problems.calls import discretize
-from noisyop.rates.summary import Summary
-from noisyop.report.summarizing import write_summary
-from noisyop.simulation import store
-from noisyop.simulation.replicates import estimate_batch
-from noisyop.simulation.simulation import Simulation
-from noisyop.simulation.truth import write_truth
+from noisyop.operators.diagnostics import diagnose
+from noisyop.rates.summary import write_summary
+from noisyop.rates.tables import Summary
+from noisyop.study import storage
+from noisyop.study.config import validate_config
+from noisyop.study.monte_carlo import estimate_batch
+from noisyop.study.resolve import resolve_studies
+from noisyop.study.simulation import Simulation, discretize, write_operator, write_truth
+from noisyop.study.specs import Study
 
 
 def run_config(settings: dict) -> list[Summary]:
-    return [run_study(study) for study in resolve.studies(loading.validate(settings))]
+    return [run_study(study) for study in resolve_studies(validate_config(settings))]
 
 
 def run_study(study: Study) -> Summary:
     with tempfile.TemporaryDirectory() as name, contextlib.redirect_stdout(io.StringIO()):
         folder = Path(name)
         estimates = {label: [folder / f"estimates-{label}.h5"] for label in study.methods}
-        files = store.StudyFiles(folder / "operator.h5", folder / "truth.h5", estimates)
+        files = storage.StudyFiles(folder / "operator.h5", folder / "truth.h5", estimates)
         K = discretize(study.discretization)
-        store.write_operator(files.operator, K, {})
+        write_operator(files.operator, K, {})
         write_truth(files.noise, study.experiment, K)
         simulation = Simulation(files.operator, files.noise)
         for label, method in study.methods.items():

@@ -12,13 +12,13 @@ from scipy.linalg import circulant
 
 import noisyop
 from noisyop import Basis, Observation, theory
-from noisyop.core.noise import Draw
-from noisyop.core.wavelets import to_samples
 from noisyop.estimators.linear import linear
 from noisyop.estimators.nonlinear1 import nonlinear1
 from noisyop.estimators.nonlinear2 import nonlinear2
-from noisyop.problems.operators.periodic import convolution, single_layer
-from noisyop.problems.signals.shapes import tent
+from noisyop.noise.realization import NoiseRealization
+from noisyop.problems.operators import convolution, single_layer
+from noisyop.problems.signals import tent
+from noisyop.wavelets.basis import to_samples
 
 DELTA, EPSILON = 1e-3, 1e-5
 BASIS = Basis((1024,))
@@ -50,7 +50,9 @@ def replicate(_: Path) -> Iterator[Result]:
 
     def ours():
         for number in range(20):
-            methods(Draw(0, "paper", number, BASIS).observe(OPERATOR, KF, DELTA, EPSILON))
+            methods(
+                NoiseRealization(0, "paper", number, BASIS).observe(OPERATOR, KF, DELTA, EPSILON)
+            )
 
     def plain():
         for _ in range(20):
@@ -58,7 +60,7 @@ def replicate(_: Path) -> Iterator[Result]:
                 K + DELTA * rng.standard_normal(K.shape), KF + EPSILON * rng.standard_normal(1024)
             )
 
-    sample = Draw(0, "paper", 0, BASIS).observe(OPERATOR, KF, DELTA, EPSILON)
+    sample = NoiseRealization(0, "paper", 0, BASIS).observe(OPERATOR, KF, DELTA, EPSILON)
     for a, b in zip(methods(sample), plain_methods(sample.K, sample.g), strict=True):
         np.testing.assert_allclose(a, b, atol=1e-10)
     times = [total / 20 for total in side_by_side(ours, plain, rounds=9)]
@@ -85,7 +87,7 @@ def discretization(_: Path) -> Iterator[Result]:
 def sparse_solve(_: Path) -> Iterator[Result]:
     basis, noise = Basis((4096,)), 1e-6
     K = single_layer(basis)
-    seen = Draw(0, "sparse", 0, basis).observe(
+    seen = NoiseRealization(0, "sparse", 0, basis).observe(
         K, K.apply(basis.analyze(tent(basis)) / 64), noise, noise
     )
     A, b = (x * (np.abs(x) >= 1.5 * theory.threshold(noise)) for x in (seen.K, seen.g))
@@ -100,7 +102,10 @@ def sparse_solve(_: Path) -> Iterator[Result]:
 
 def peers(_: Path) -> Iterator[Result]:
     """All get the same samples. FISTA gets its weight for free: the best of four, on the truth."""
-    draws = [Draw(0, "peers", k, BASIS).observe(OPERATOR, KF, DELTA, EPSILON) for k in range(5)]
+    draws = [
+        NoiseRealization(0, "peers", k, BASIS).observe(OPERATOR, KF, DELTA, EPSILON)
+        for k in range(5)
+    ]
     problems = [(to_samples(x.K, BASIS), BASIS.synthesize(x.g)) for x in draws]
     truth, errors = BASIS.synthesize(F), {}
 

@@ -18,14 +18,15 @@ import numpy as np
 import pandas as pd
 
 from noisyop import Basis, Observation
-from noisyop.config import loading, resolve
-from noisyop.config.specs import Method, Study
-from noisyop.core.noise import Draw
-from noisyop.core.observation import BAND_FACTOR, as_estimate
-from noisyop.core.wavelets import to_samples, to_wavelets
-from noisyop.estimators.auto.auto import auto
-from noisyop.plugins import catalog
-from noisyop.problems.calls import make_operator, make_signal
+from noisyop.estimators.auto import auto
+from noisyop.noise.realization import NoiseRealization
+from noisyop.observation import BAND_FACTOR, as_estimate
+from noisyop.registry import discovery
+from noisyop.study.config import load_config
+from noisyop.study.resolve import resolve_studies
+from noisyop.study.simulation import make_operator, make_signal
+from noisyop.study.specs import Method, Study
+from noisyop.wavelets.basis import to_samples, to_wavelets
 
 PERIODIZED = ["linear", "nonlinear2", "tikhonov"]
 SCAN_STRIDE = 5
@@ -37,7 +38,7 @@ def problems(studies: list[Study], replicates: int) -> Iterator[tuple]:
         first, *_ = members = list(group)
         basis = Basis.dyadic(first.resolution, first.d, first.wavelet)
         K = make_operator(first.operator, basis)
-        draws = [Draw(first.seed, first.name, r, basis) for r in range(replicates)]
+        draws = [NoiseRealization(first.seed, first.name, r, basis) for r in range(replicates)]
         for noise in first.noise:
             seen = [draw.observe(K, np.zeros(basis.size), *noise) for draw in draws]
             pure_noise = [observation.g for observation in seen]
@@ -54,7 +55,7 @@ def squared_error(answer: object, basis: Basis, f: np.ndarray) -> float:
 
 def oracle(method: Method, observations: list[Observation], f: np.ndarray) -> list[float]:
     """The squared errors of the setting that is best on average."""
-    function = partial(catalog.find("method", method.name).load(), **method.parameters)
+    function = partial(discovery.find("method", method.name).function, **method.parameters)
     settings = method.settings
 
     @cache
@@ -134,6 +135,6 @@ if __name__ == "__main__":
     parser.add_argument("--wavelet")
     options = parser.parse_args()
     os.chdir(Path(__file__).parents[1])
-    panel = resolve.studies(loading.load([Path("configs/panel.yaml")], {}))
+    panel = resolve_studies(load_config([Path("configs/panel.yaml")], {}))
     rivals = [options.wavelet] if options.wavelet else list(panel[0].reference)
     report(measure(panel, options.replicates, options.wavelet), rivals)

@@ -22,9 +22,9 @@ from harness import (
     snakemake,
 )
 
-from noisyop.core import linalg
-from noisyop.simulation.results import find_study
-from noisyop.simulation.simulation import Simulation
+from noisyop.linalg import dense
+from noisyop.study.results import find_study
+from noisyop.study.simulation import Simulation
 
 TABLES = "results/risk.csv"
 
@@ -47,12 +47,12 @@ def estimation(folder: Path) -> Iterator[Result]:
         return record
 
     lapack = {
-        name: recording(getattr(linalg.lapack, name)) for name in ("dgetrf", "dgetrs", "dpotrf")
+        name: recording(getattr(dense.lapack, name)) for name in ("dgetrf", "dgetrs", "dpotrf")
     }
     study, files = find_study(folder / "results", "study")
     simulation = Simulation(files.operator, files.noise)
     with (
-        patch.object(linalg, "lapack", SimpleNamespace(**lapack)),
+        patch.object(dense, "lapack", SimpleNamespace(**lapack)),
         patch("scipy.sparse.linalg.splu", recording(scipy.sparse.linalg.splu)),
     ):
         for method in study.methods.values():

@@ -14,9 +14,10 @@ from itertools import chain
 
 from in_memory import run_study
 
-from noisyop.config import loading, resolve
-from noisyop.config.specs import Study
-from noisyop.rates.rows import RateRow
+from noisyop.rates.tables import RateRow
+from noisyop.study.config import validate_config
+from noisyop.study.resolve import resolve_studies
+from noisyop.study.specs import Study
 
 CLOSE = 0.01
 # s, p, t, d
@@ -46,7 +47,7 @@ def plan(s: float, p: float, t: float, d: int, seed: int, *, long: bool) -> Stud
         "methods": ["linear", "nonlinear1", "nonlinear2"][: 3 if long or d == 1 else 2],
     }
     name = f"s{s}p{p}t{t}d{d}".replace(".", "_")  # it seeds the draws
-    return resolve.studies(loading.validate({"seed": seed, "studies": {name: study}}))[0]
+    return resolve_studies(validate_config({"seed": seed, "studies": {name: study}}))[0]
 
 
 def miss(row: RateRow) -> float:

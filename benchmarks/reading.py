@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from harness import Result, at_most, side_by_side
 
-from noisyop.io.sources import read
+from noisyop.io.read import read
 
 
 def text(folder: Path) -> Iterator[Result]:

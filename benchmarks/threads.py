@@ -12,9 +12,9 @@ from threadpoolctl import threadpool_limits
 
 import noisyop
 from noisyop import Basis
-from noisyop.core.wavelets import to_samples
-from noisyop.problems.operators.periodic import single_layer
-from noisyop.problems.signals.shapes import tent
+from noisyop.problems.operators import single_layer
+from noisyop.problems.signals import tent
+from noisyop.wavelets.basis import to_samples
 
 CORES = os.cpu_count() or 1
 _SCATTER = 1.1  # of two timings of the same work

@@ -9,13 +9,13 @@ import numpy as np
 from harness import Result, at_most, faster, side_by_side
 
 from noisyop import Basis, Observation
-from noisyop.core.galerkin import Galerkin
-from noisyop.core.noise import Draw
 from noisyop.estimators.linear import linear
 from noisyop.estimators.nonlinear1 import nonlinear1
 from noisyop.estimators.nonlinear2 import nonlinear2
-from noisyop.problems.operators.periodic import convolution
-from noisyop.problems.signals.besov import dense
+from noisyop.noise.realization import NoiseRealization
+from noisyop.operators.galerkin import GalerkinOperator
+from noisyop.problems.operators import convolution
+from noisyop.problems.signals import dense
 
 # Each method, and the noise at which its theorem takes it to n coefficients, for s = t = d = 1.
 METHODS = {
@@ -27,7 +27,7 @@ _CACHES = 1.5  # allowed for the step from the processor's caches to main memory
 
 
 class Problem:
-    def __init__(self, level: int, K: Galerkin) -> None:
+    def __init__(self, level: int, K: GalerkinOperator) -> None:
         self.basis, self.K = Basis.dyadic(level), K
         self.f = self.basis.analyze(dense(self.basis, s=1)) / self.basis.size**0.5
         self.Kf = self.K.diagonalized(level).apply(self.f)
@@ -36,7 +36,10 @@ class Problem:
     def estimate(self, name: str, observe: Callable[..., Observation], **cut_off: float) -> None:
         """A fresh draw, and the estimate on the finest level."""
         method, noise_at = METHODS[name]
-        draw, noise = Draw(0, name, next(self._replicates), self.basis), noise_at(self.basis.size)
+        draw, noise = (
+            NoiseRealization(0, name, next(self._replicates), self.basis),
+            noise_at(self.basis.size),
+        )
         observation = observe(draw, self.K, self.Kf, noise, noise)
         estimate = method(observation, level=self.basis.depth, t=1, **cut_off)
         assert not estimate.failed
@@ -46,8 +49,8 @@ class Problem:
 def speedup(_: Path) -> Iterator[Result]:
     """The dense side is spared the cut-off, which would add a Cholesky factorization."""
     problem = Problem(12, convolution(Basis.dyadic(12)))
-    ours = partial(problem.estimate, "linear", Draw.observe_unformed, tau=4)
-    theirs = partial(problem.estimate, "linear", Draw.observe)
+    ours = partial(problem.estimate, "linear", NoiseRealization.observe_unformed, tau=4)
+    theirs = partial(problem.estimate, "linear", NoiseRealization.observe)
     work = "a `linear` estimate on 4,096 coefficients"
     yield faster(work, "the dense draw and solve", *side_by_side(ours, theirs), 100)
 
@@ -56,7 +59,9 @@ def growth(_: Path) -> Iterator[Result]:
     K = convolution(Basis.dyadic(20))
     for name, level in ("linear", 20), ("nonlinear1", 20), ("nonlinear2", 18):
         problems, factor = (Problem(level, K), Problem(14, K)), 2 ** (level - 14) * level / 14
-        works = (partial(x.estimate, name, Draw.observe_unformed, tau=4) for x in problems)
+        works = (
+            partial(x.estimate, name, NoiseRealization.observe_unformed, tau=4) for x in problems
+        )
         large, small = side_by_side(*works, rounds=3)
         rival = "its time on 2^14, grown as n log n"
         yield at_most(f"a `{name}` estimate on 2^{level}", rival, large, factor * small, _CACHES)

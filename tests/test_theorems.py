@@ -7,12 +7,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from noisyop import InputError, theory
-from noisyop.plugins.theorem import theorem_of
+from noisyop.registry import discovery
 from noisyop.theorems import Setting
 
 
 def holds(method, name, setting):
-    return {x.name: x.holds for x in theorem_of(method, setting).hypotheses}[name]
+    return {x.name: x.holds for x in discovery.find("method", method).theorem(setting).hypotheses}[
+        name
+    ]
 
 
 @pytest.mark.parametrize("wavelet", ["haar", "db2", "db8", "sym8", "db16", "coif3"])
@@ -59,7 +61,9 @@ def test_a_users_file_states_its_theorem_or_is_held_to_the_minimax_rate(tmp_path
         "def d_theorem(setting): return setting.q\n"
     )
     setting = Setting(1, 2, 1, 1)
-    assert [theorem_of(f"{tmp_path}/m.py:{x}", setting).exponent for x in "ab"] == [0.25, 0.4]
+    assert [
+        discovery.find("method", f"{tmp_path}/m.py:{x}").theorem(setting).exponent for x in "ab"
+    ] == [0.25, 0.4]
     for name, message in (("c", "c_theorem returned 0.3"), ("d", "raised AttributeError")):
         with pytest.raises(InputError, match=message):
-            theorem_of(f"{tmp_path}/m.py:{name}", setting)
+            discovery.find("method", f"{tmp_path}/m.py:{name}").theorem(setting)

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from noisyop.core.noise import Draw
-from noisyop.core.wavelets import Basis
-from noisyop.plugins import catalog
+from noisyop.noise.realization import NoiseRealization
+from noisyop.registry import discovery
+from noisyop.wavelets.basis import Basis
 
 
 def built_in(kind, name):
-    return catalog.find(kind, name).load()
+    return discovery.find(kind, name).function
 
 
 def observed(operator="convolution", signal="hills", delta=1e-3, epsilon=1e-3, shape=(64,), seed=0):
@@ -16,7 +16,7 @@ def observed(operator="convolution", signal="hills", delta=1e-3, epsilon=1e-3, s
     basis = Basis(shape)
     K = built_in("operator", operator)(basis)
     f = basis.analyze(built_in("signal", signal)(basis).ravel()) / np.sqrt(basis.size)
-    return Draw(seed, "test", 0, basis).observe(K, K.apply(f), delta, epsilon), f
+    return NoiseRealization(seed, "test", 0, basis).observe(K, K.apply(f), delta, epsilon), f
 
 
 def on_samples(operator):

@@ -1,8 +1,10 @@
 """Errors that a user can cure. They are shown without a traceback."""
 
+import traceback
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
+from pathlib import Path
 
 
 class InputError(ValueError):
@@ -56,3 +58,16 @@ def suggest(word: object, choices: Iterable[str]) -> str:
     if close := get_close_matches(str(word), known, n=1):
         return f"Did you mean {close[0]!r}?"
     return f"Choose from: {', '.join(known)}." if known else "Remove it."
+
+
+def explain(error: BaseException) -> str:
+    """One line for an exception, with the innermost place in the user's code."""
+    if isinstance(error, InputError):
+        return str(error)
+    frames = [
+        frame
+        for frame in traceback.extract_tb(error.__traceback__)
+        if not Path(frame.filename).is_absolute()
+    ] or traceback.extract_tb(error.__traceback__)
+    where = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
+    return f"it raised {type(error).__name__}: {' '.join(str(error).split())[:300]}{where}"

@@ -3,11 +3,11 @@ import logging
 import numpy as np
 import pytest
 
-from noisyop.cli import solve_progress
-from noisyop.cli.inputs import Sources, read_problem
-from noisyop.cli.kernel_axes import aligned
+from noisyop.cli import progress
+from noisyop.cli.inputs import Sources, align_kernel, read_problem
+from noisyop.cli.progress import showing_progress
 from noisyop.errors import InputError
-from noisyop.io.loaded import Loaded
+from noisyop.io.variables import Loaded
 
 LAGS, TIMES = 0.5 * np.arange(-4, 16), 0.5 * np.arange(100)
 KERNEL, G = np.exp(-(LAGS**2)) + 0.01, Loaded(np.sin(TIMES), axis=TIMES)
@@ -22,20 +22,20 @@ def test_the_lags_in_a_file_give_the_origin(tmp_path):
 
 
 def test_a_falling_axis_reverses_the_kernel_and_its_noise():
-    found = aligned(Loaded(KERNEL[::-1], axis=LAGS[::-1]), G, "centred", KERNEL[::-1], None)
+    found = align_kernel(Loaded(KERNEL[::-1], axis=LAGS[::-1]), G, "centred", KERNEL[::-1], None)
     np.testing.assert_array_equal([found.K, found.delta], [KERNEL, KERNEL])
     assert found.origin == 4
 
 
 def test_a_causal_kernel_that_starts_late_is_padded_to_lag_0():
-    found = aligned(Loaded(KERNEL, axis=LAGS + 5), G, "causal", None, None)
+    found = align_kernel(Loaded(KERNEL, axis=LAGS + 5), G, "causal", None, None)
     np.testing.assert_array_equal(found.K, np.pad(KERNEL, (6, 0)))
     assert found.origin == 0
 
 
 def test_a_kernel_on_the_clock_of_the_data_is_left_alone():
     g = Loaded(G.values, axis=TIMES - 2)
-    assert aligned(Loaded(KERNEL, axis=LAGS), g, "causal", None, None).origin is None
+    assert align_kernel(Loaded(KERNEL, axis=LAGS), g, "causal", None, None).origin is None
 
 
 @pytest.mark.parametrize(
@@ -49,7 +49,7 @@ def test_a_kernel_on_the_clock_of_the_data_is_left_alone():
 )
 def test_axes_that_do_not_fit_are_refused(axis, mode, message):
     with pytest.raises(InputError, match=message):
-        aligned(Loaded(KERNEL, axis=axis), G, mode, None, None)
+        align_kernel(Loaded(KERNEL, axis=axis), G, mode, None, None)
 
 
 def test_a_response_is_interpolated_to_the_frequencies_of_the_data():
@@ -57,7 +57,7 @@ def test_a_response_is_interpolated_to_the_frequencies_of_the_data():
         return np.exp(-9j * frequency) / (1 + 4j * frequency)
 
     frequency = np.geomspace(1e-3, 3, 300)
-    found = aligned(Loaded(response(frequency), axis=frequency), G, "spectrum", None, None)
+    found = align_kernel(Loaded(response(frequency), axis=frequency), G, "spectrum", None, None)
     np.testing.assert_allclose(found.K, response(np.linspace(0, 1, len(found.K))), atol=1e-3)
 
 
@@ -65,9 +65,9 @@ def test_a_response_is_interpolated_to_the_frequencies_of_the_data():
 def test_a_long_solve_shows_a_bar_on_a_terminal_and_lines_elsewhere(
     terminal, sign, monkeypatch, capsys
 ):
-    monkeypatch.setattr(solve_progress, "_QUIET_SECONDS", 0)
+    monkeypatch.setattr(progress, "_QUIET_SECONDS", 0)
     monkeypatch.setenv("TTY_COMPATIBLE", terminal)
     monkeypatch.setenv("TERM", "xterm")
-    with solve_progress.showing_progress():
+    with showing_progress():
         logging.getLogger("noisyop.solving").info("Working", extra={"done": 1, "total": 2})
     assert sign in capsys.readouterr().err

@@ -4,21 +4,26 @@ from scipy import stats
 from toy_problems import built_in, error, observed
 
 from noisyop import Basis, Observation
-from noisyop.core.noise import Draw
-from noisyop.estimators.auto import priors
-from noisyop.estimators.auto.auto import auto
-from noisyop.estimators.auto.denoise import denoise
-from noisyop.estimators.auto.posterior import Gaussian, Model, Regression, fit
+from noisyop.estimators.auto import auto
+from noisyop.estimators.empirical_bayes import priors
+from noisyop.estimators.empirical_bayes.evidence import (
+    GaussianPosterior,
+    NoisyLinearModel,
+    Regression,
+    maximize_evidence,
+)
+from noisyop.estimators.empirical_bayes.operator_denoising import denoise_operator
 from noisyop.estimators.linear import linear
 from noisyop.estimators.nonlinear2 import nonlinear2
 from noisyop.estimators.spectral import tikhonov
+from noisyop.noise.realization import NoiseRealization
 from noisyop.problems.quadrature import integral_operator
 
 
 def test_gaussian_posterior_and_evidence_equal_their_closed_forms():
     rng = np.random.default_rng(0)
     A, g, noise, v = rng.normal(size=(9, 5)), rng.normal(size=9), rng.random(9), rng.random(5)
-    found = Gaussian(Regression(A, g, noise), np.log(v))
+    found = GaussianPosterior(Regression(A, g, noise), np.log(v))
     marginal = A * v @ A.T + np.diag(noise)
     gain = (A * v).T @ np.linalg.inv(marginal)
     np.testing.assert_allclose(found.mean, gain @ g)
@@ -30,11 +35,11 @@ def test_gaussian_posterior_and_evidence_equal_their_closed_forms():
 def test_the_fitted_variances_are_at_a_mode():
     observation = observed(delta=0)[0]
     prior, noise = priors.wavelets(observation.basis, 6), np.full(64, 1e-6)
-    model = Model(observation.K, np.zeros((64, 64)), observation.g, 1e-6)
-    found = fit(model, prior, np.zeros(1), noise)
+    model = NoisyLinearModel(observation.K, np.zeros((64, 64)), observation.g, 1e-6)
+    found = maximize_evidence(model, prior, np.zeros(1), noise)
 
     def objective(theta):
-        posterior = Gaussian(found.regression, prior.mean + prior.loadings @ theta)
+        posterior = GaussianPosterior(found.regression, prior.mean + prior.loadings @ theta)
         return posterior.log_evidence - theta @ theta / 2
 
     steps = 0.5 * np.eye(len(found.theta))
@@ -45,7 +50,7 @@ def test_the_fitted_variances_are_at_a_mode():
 def test_denoising_gains_and_knows_what_is_left(operator):
     observation, f = observed(operator, "blocks", 1e-3, 0, (256,))
     exact = observed(operator, "blocks", 0, 0, (256,))[0].K
-    K, V = denoise(observation)
+    K, V = denoise_operator(observation)
     assert np.linalg.norm(K - exact) < 0.4 * np.linalg.norm(observation.K - exact)
     assert 0.3 < np.sum(((K - exact) @ f) ** 2) / np.sum(V @ f**2) < 2
 
@@ -105,7 +110,10 @@ def test_a_tone_with_nothing_slower_is_found(operator, k):
         basis.analyze(np.sin(2 * np.pi * k * basis.grid()[0])) / 16,
     )
     noise = np.linalg.norm(K.apply(f)) / 100
-    assert error(auto(Draw(0, "tone", 0, basis).observe(K, K.apply(f), noise, noise)), f) < 0.15
+    assert (
+        error(auto(NoiseRealization(0, "tone", 0, basis).observe(K, K.apply(f), noise, noise)), f)
+        < 0.15
+    )
 
 
 def test_an_operator_of_mere_noise_is_a_failure():
@@ -144,7 +152,7 @@ def test_keeps_up_with_tikhonov_when_few_directions_can_be_seen(noise):
     basis = Basis((128,))
     K = integral_operator(basis, np.hypot)
     f = basis.analyze(built_in("signal", "ramp")(basis)) / basis.size**0.5
-    runs = [Draw(0, "few", r, basis).observe(K, K.apply(f), *noise) for r in range(12)]
+    runs = [NoiseRealization(0, "few", r, basis).observe(K, K.apply(f), *noise) for r in range(12)]
 
     def risk(method, **parameters):
         return np.linalg.norm([error(method(run, **parameters), f) for run in runs])
@@ -164,7 +172,9 @@ def test_understated_noise_causes_no_wild_estimate():
 def test_data_of_mere_noise_keep_the_band_near_what_they_could_hide():
     basis = Basis((64,))
     K = built_in("operator", "integration")(basis)
-    runs = [Draw(0, "none", r, basis).observe(K, np.zeros(64), 0, 1e-3) for r in range(8)]
+    runs = [
+        NoiseRealization(0, "none", r, basis).observe(K, np.zeros(64), 0, 1e-3) for r in range(8)
+    ]
     # A signal along the third singular vector would stand out by 5 sd at this size.
     visible = 5e-3 / np.linalg.svd(runs[0].K, compute_uv=False)[2]
     assert max(np.linalg.norm(auto(run).sd) for run in runs) < visible

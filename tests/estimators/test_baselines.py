@@ -3,7 +3,7 @@ import pytest
 from toy_problems import built_in, error, observed
 
 import noisyop
-from noisyop.plugins import catalog
+from noisyop.registry import discovery
 
 OBSERVATION, F = observed()
 K, G = OBSERVATION.K, OBSERVATION.g
@@ -77,7 +77,7 @@ def test_methods_decline_what_they_cannot_do():
         run("known_operator")
 
 
-@pytest.mark.parametrize("name", catalog.built_ins("method"))
+@pytest.mark.parametrize("name", discovery.built_ins("method"))
 def test_every_built_in_keeps_the_contract(name):
     assert len(noisyop.check_method(name)) == (4 if name == "known_operator" else 0)
 

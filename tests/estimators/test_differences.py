@@ -8,8 +8,8 @@ from scipy.optimize import lsq_linear
 from toy_problems import error, observed
 
 from noisyop import Basis, Observation
+from noisyop.estimators.sparsity import total_variation
 from noisyop.estimators.spectral import tikhonov
-from noisyop.estimators.total_variation import total_variation
 
 
 def differences(shape, order):

@@ -5,9 +5,10 @@ import pytest
 from toy_problems import built_in, relative_error
 
 from noisyop import Basis, Observation, solve
-from noisyop.config import loading, resolve
-from noisyop.core.diagnosis import diagnose
 from noisyop.estimators.nonlinear1 import nonlinear1
+from noisyop.operators.diagnostics import diagnose
+from noisyop.study.config import validate_config
+from noisyop.study.resolve import resolve_studies
 
 BASIS = Basis((256,), "interval4")
 
@@ -41,7 +42,7 @@ def test_span_keeps_the_noise_of_the_edges_from_growing_with_j1():
 @pytest.mark.parametrize(("operator", "span"), [("abel", None), ("brownian", 2)])
 def test_a_plan_takes_the_interval_and_keeps_the_theorems_level_where_it_can(operator, span):
     study = {"operator": operator, "signal": {"name": "dense", "s": 1}, "methods": ["nonlinear1"]}
-    (planned,) = resolve.studies(loading.validate({"studies": {"a": study}}))
+    (planned,) = resolve_studies(validate_config({"studies": {"a": study}}))
     assert planned.wavelet == "interval4"
     assert planned.methods["nonlinear1"].parameters["span"] == span
 

@@ -10,11 +10,11 @@ from scipy import sparse
 from toy_problems import error, observed
 
 from noisyop import Basis, Observation
-from noisyop.core import linalg
-from noisyop.core import observed as formed
 from noisyop.estimators.linear import linear
 from noisyop.estimators.nonlinear1 import nonlinear1
 from noisyop.estimators.nonlinear2 import nonlinear2
+from noisyop.linalg.dense import bounded_below
+from noisyop.operators import base
 
 noise = st.sampled_from([0, 1e-4, 3e-3, 3e-2])
 observations = st.builds(
@@ -104,8 +104,8 @@ def test_nonlinear2(observation, J, kappa_operator, kappa_data, tau, use_sparse)
     options = {"kappa_operator": kappa_operator, "kappa_data": kappa_data, "tau": tau, "t": 1}
     with pytest.MonkeyPatch.context() as patch:
         if use_sparse:
-            patch.setattr(formed, "_SPARSE_DIMENSION", 1)
-            patch.setattr(formed, "_SPARSE_SHARE", 1)
+            patch.setattr(base, "_SPARSE_DIMENSION", 1)
+            patch.setattr(base, "_SPARSE_SHARE", 1)
         estimate = nonlinear2(observation, level=J, **options)
     expected = literal_nonlinear2(observation, J, **options)
     np.testing.assert_allclose(estimate.coefficients, expected, atol=1e-10)
@@ -131,9 +131,7 @@ def test_least_singular_value_is_decided_exactly(seed, factor, as_sparse):
         0, -(seed % 9), 12
     )
     bound = factor * np.linalg.svd(matrix)[1][-1]
-    assert linalg.bounded_below(sparse.csr_array(matrix) if as_sparse else matrix, bound) == (
-        factor < 1
-    )
+    assert bounded_below(sparse.csr_array(matrix) if as_sparse else matrix, bound) == (factor < 1)
 
 
 @pytest.mark.parametrize(

@@ -3,20 +3,19 @@ import pytest
 from toy_problems import built_in, observed
 
 import noisyop
-from noisyop.core.observation import Observation, as_estimate
-from noisyop.core.wavelets import Basis
 from noisyop.errors import InputError
-from noisyop.estimators.plain import load_estimator
-from noisyop.plugins import catalog
-from noisyop.plugins.theorem import theorem_of
+from noisyop.estimators.adapters import load_estimator
+from noisyop.observation import Observation, as_estimate
+from noisyop.registry import discovery
 from noisyop.theorems import Setting
+from noisyop.wavelets.basis import Basis
 
 OBSERVATION = observed(delta=2e-3)[0]
 
 
 def run(function, observation=OBSERVATION, **parameters):
-    entry = catalog.find("method", function)
-    answer = load_estimator(entry)(observation, **entry.checked(parameters))
+    entry = discovery.find("method", function)
+    answer = load_estimator(entry)(observation, **entry.check(parameters))
     return as_estimate(answer, observation.basis)
 
 
@@ -113,6 +112,12 @@ def test_the_damped_grid_follows_the_methods_own_cut_off():
 def test_a_planned_study_chooses_the_grid(tmp_path):
     (tmp_path / "mine.py").write_text("def f(K, g): pass\ndef own(K, g, level=2): pass")
     name = f"{tmp_path}/mine.py:"
-    assert theorem_of(name + "f", Setting(1, 2, 1, 1)).tuning["level"] == "damped"
-    assert theorem_of(name + "f", Setting(1, 1, 1, 1)).tuning["level"] == "rule_6.1"
-    assert not theorem_of(name + "own", Setting(1, 2, 1, 1)).tuning
+    assert (
+        discovery.find("method", name + "f").theorem(Setting(1, 2, 1, 1)).tuning["level"]
+        == "damped"
+    )
+    assert (
+        discovery.find("method", name + "f").theorem(Setting(1, 1, 1, 1)).tuning["level"]
+        == "rule_6.1"
+    )
+    assert not discovery.find("method", name + "own").theorem(Setting(1, 2, 1, 1)).tuning

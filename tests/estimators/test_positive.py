@@ -6,8 +6,11 @@ from scipy.optimize import nnls
 from toy_problems import blur, relative_error
 
 from noisyop import InputError, solve
-from noisyop.estimators.auto.shapes import PROFILES, shapes
-from noisyop.estimators.auto.sparse_fit import constrained_mode
+from noisyop.estimators.empirical_bayes.sparse_bayes import (
+    PROFILES,
+    build_dictionary,
+    nonnegative_ridge,
+)
 
 K = blur(60, 48, delta=0)[0]
 LINES = np.bincount([10, 30, 34], [1, 0.5, 0.8], 48)
@@ -25,14 +28,14 @@ def test_the_mode_is_that_of_lawson_and_hanson(seed, rows, atoms):
     design, data = rng.standard_normal((atoms, rows)), 10 * rng.standard_normal(rows)
     variances = 10 ** rng.uniform(-3, 3, atoms)
     expected = nnls(np.r_[design.T, np.diag(variances**-0.5)], np.pad(data, (0, atoms)))[0]
-    found = constrained_mode(design, data, variances, rng.standard_normal(rows)).weights
+    found = nonnegative_ridge(design, data, variances, rng.standard_normal(rows)).weights
     np.testing.assert_allclose(found, expected, atol=1e-6)
 
 
 @pytest.mark.parametrize("name", PROFILES)
 @pytest.mark.parametrize("grid", [(1,), (2,), (37,), (1, 5), (6, 9)])
 def test_shapes_are_positive_and_sum_to_one(name, grid):
-    atoms = shapes(name, grid).atoms
+    atoms = build_dictionary(name, grid).atoms
     assert atoms.min() >= 0
     np.testing.assert_allclose(atoms.sum(axis=1), 1)
 

@@ -8,12 +8,12 @@ from scipy.linalg import circulant
 from scipy.sparse.linalg import lsqr
 from toy_problems import built_in, error, observed
 
-from noisyop.core.observation import Observation
-from noisyop.core.wavelets import Basis, to_wavelets
-from noisyop.estimators.discrepancy import allowance
-from noisyop.estimators.vaguelettes import multiples
-from noisyop.plugins.theorem import theorem_of
+from noisyop.estimators.parameter_choice import discrepancy_bound
+from noisyop.estimators.vaguelette import _threshold_multiples
+from noisyop.observation import Observation
+from noisyop.registry import discovery
 from noisyop.theorems import Setting
+from noisyop.wavelets.basis import Basis, to_wavelets
 
 OBSERVATION, F = observed(signal="blocks")
 
@@ -51,7 +51,9 @@ def test_discrepancy_stops_at_the_first_step_that_fits(name):
     observation = observed(signal="blocks", delta=3e-3, epsilon=1e-2)[0]
     iterates = (run(name, observation, steps=steps) for steps in range(1, 200))
     K, g = observation.K, observation.g
-    first = next(f for f in iterates if np.sum((K @ f - g) ** 2) <= allowance(observation, f @ f))
+    first = next(
+        f for f in iterates if np.sum((K @ f - g) ** 2) <= discrepancy_bound(observation, f @ f)
+    )
     np.testing.assert_allclose(run(name, observation), first, atol=1e-8)
 
 
@@ -82,7 +84,7 @@ def test_iterations_end_at_the_least_squares_solution(name, K, g):
 
 def test_the_thresholds_tend_to_the_universal_one():
     observation = Observation(lambda level: None, np.zeros(1), 0, 0, Basis((2**14,)))
-    found = multiples(observation, 4.0 ** (1.5 * observation.basis.levels), 0)
+    found = _threshold_multiples(observation, 4.0 ** (1.5 * observation.basis.levels), 0)
     assert found[0] == 0
     assert found[-1] == pytest.approx(np.sqrt(2 * (1 + 2 * 1.5) * np.log(2**14)), rel=0.01)
 
@@ -91,7 +93,7 @@ def test_wavelet_vaguelette_shrinks_products_with_vaguelettes():
     K, g = OBSERVATION.block(5)
     vaguelettes = [np.linalg.solve(K.T, psi) for psi in np.eye(32)]
     raw, norms = np.array([g @ u for u in vaguelettes]), np.linalg.norm(vaguelettes, axis=1)
-    cuts = norms * np.sqrt(1e-6 + 1e-6 * raw @ raw) * multiples(OBSERVATION, norms**2, 0)
+    cuts = norms * np.sqrt(1e-6 + 1e-6 * raw @ raw) * _threshold_multiples(OBSERVATION, norms**2, 0)
     f = run("wavelet_vaguelette", level=5)
     assert 0 < np.count_nonzero(f) < 32
     np.testing.assert_allclose(f, raw - raw.clip(-cuts, cuts), atol=1e-12)
@@ -140,4 +142,4 @@ def test_block_svd_beats_galerkin_under_operator_noise():
     ],
 )
 def test_claimed_exponents(method, setting, exponent):
-    assert theorem_of(method, setting).exponent == pytest.approx(exponent)
+    assert discovery.find("method", method).theorem(setting).exponent == pytest.approx(exponent)

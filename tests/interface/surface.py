@@ -10,11 +10,12 @@ import typer
 import noisyop
 from noisyop import parameters, theorems, theory
 from noisyop.cli import app
-from noisyop.config import schema
-from noisyop.plugins import catalog
+from noisyop.registry import discovery
+from noisyop.registry.spec import REQUIRED
+from noisyop.remarks import Kind
 from noisyop.report.solution_figure import solution_figure
-from noisyop.simulation.results import Realization, Results
-from noisyop.solving.remarks import Kind
+from noisyop.study.results import Realization, Results
+from noisyop.study.schema import Config, Method, Noise, Range, Study
 
 
 def arguments(function):
@@ -51,7 +52,7 @@ def surface():
     made_by_users += (theorems.Hypothesis, theorems.Setting, theorems.Theorem)
     operator = noisyop.Observation(np.eye(2), np.ones(2), 0, 0, noisyop.Basis((2,))).operator()
     products = ("matvec", "rmatvec", "shape", "dtype", "T")
-    sections = (schema.Config, schema.Study, schema.Method, schema.Noise, schema.Range)
+    sections = (Config, Study, Method, Noise, Range)
     return {
         "functions": {name: arguments(function) for name, function in functions.items()},
         "constructors": {cls.__name__: arguments(cls) for cls in made_by_users},
@@ -72,11 +73,11 @@ def surface():
         },
         "built-ins": {
             f"{kind} {name}": {
-                key: "required" if each.default is catalog.REQUIRED else repr(each.default)
+                key: "required" if each.default is REQUIRED else repr(each.default)
                 for key, each in entry.parameters.items()
             }
-            for kind in catalog.FOLDERS
-            for name, entry in catalog.built_ins(kind).items()
+            for kind in discovery.KINDS
+            for name, entry in discovery.built_ins(kind).items()
         },
     }
 

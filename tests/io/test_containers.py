@@ -8,8 +8,8 @@ import pytest
 from scipy import io, sparse
 
 from noisyop import InputError
-from noisyop.io.response import read_response
-from noisyop.io.sources import read
+from noisyop.io.frequency_response import read_response
+from noisyop.io.read import read
 
 K = np.array([[0.5, 1.25, 3.5], [2.5, 0.0, 1.5], [4.5, 6.5, 0.25]])
 BANNER = "%%MatrixMarket matrix "

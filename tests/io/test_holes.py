@@ -12,8 +12,9 @@ from hypothesis import strategies as st
 
 from noisyop import InputError
 from noisyop.cli.inputs import Sources, read_problem
-from noisyop.io import bulk
-from noisyop.io.sources import read
+from noisyop.io.read import read
+from noisyop.io.text import fast_path
+from noisyop.io.text.fast_path import read_clean_table
 
 T = np.arange(12) / 2
 G = np.round(np.sin(T) + 2, 3)
@@ -200,14 +201,14 @@ def test_reading_in_one_go_changes_nothing(
 
     quick = outcome()
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(bulk, "read", lambda *_: None)
+        patch.setattr(fast_path, "read", lambda *_: None)
         assert quick == outcome()
 
 
 def test_a_long_clean_file_is_read_in_one_go(tmp_path):
     values = np.random.default_rng(0).random((3000, 2))
     (path := tmp_path / "a.csv").write_text(f"Run 1\na,b\n{text(values)}End of data\n")
-    _, run = bulk.read(path, None, is_matrix=False)
+    _, run = read_clean_table(path, None, is_matrix=False)
     assert run.lines == range(3, 3003)
     np.testing.assert_array_equal(read(str(path), "series").values, values)
 

@@ -4,8 +4,8 @@ import tifffile
 from PIL import Image
 
 from noisyop import InputError
-from noisyop.io.images import write_tiff
-from noisyop.io.sources import read
+from noisyop.io.formats.images import write_tiff
+from noisyop.io.read import read
 
 STACK = np.random.default_rng(0).integers(0, 2**16, (3, 5, 4)).astype("u2")
 IMAGE, COLOUR = STACK[0], np.moveaxis(STACK // 256, 0, -1).astype("u1")

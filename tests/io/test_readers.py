@@ -12,7 +12,7 @@ from hypothesis.extra.numpy import arrays
 from scipy import io, sparse
 
 from noisyop import InputError
-from noisyop.io.sources import read, read_columns
+from noisyop.io.read import read, read_columns
 
 MATRIX = np.array([[0.5, -1.25, 3e-5], [1500.75, 2.5, -0.125], [7.5, 0.0625, 9.5], [4.5, 1.5, 6.5]])
 VECTOR = MATRIX[:, 2]

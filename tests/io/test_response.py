@@ -4,7 +4,7 @@ import pytest
 from scipy import io
 
 from noisyop import InputError
-from noisyop.io.response import read_response
+from noisyop.io.frequency_response import read_response
 
 W = np.linspace(0, 500, 33)
 H = np.exp(-0.02j * W) / (1 + (W / 150) ** 2)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from noisyop import InputError
-from noisyop.io.sources import read
+from noisyop.io.read import read
 
 K = np.array([[0.5, 1.25, 3.5], [2.5, 0.75, 1.5], [4.5, 6.5, 0.25], [1.75, 2.25, 8.5]])
 

@@ -4,7 +4,7 @@ from scipy.integrate import quad
 from toy_problems import built_in, on_samples
 
 from noisyop import Basis
-from noisyop.core.diagnosis import diagnose
+from noisyop.operators.diagnostics import diagnose
 from noisyop.problems.quadrature import integral_operator
 
 N = 256

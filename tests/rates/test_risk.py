@@ -3,13 +3,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from noisyop.core.wavelets import Basis
+from noisyop.rates.bias_variance import decompose_risk
+from noisyop.rates.exclusion import screen
 from noisyop.rates.risk import log_rmse_covariance, pool
-from noisyop.rates.screening import screen
-from noisyop.rates.signal import Signal
-from noisyop.rates.terms import split
-from noisyop.simulation.cells import Cells, Status
-from noisyop.simulation.sketch import Sketcher, sketch_shape
+from noisyop.rates.smoothness import Signal
+from noisyop.study.batches import BatchResults, Sketcher, Status, sketch_shape
+from noisyop.wavelets.basis import Basis
 
 BASIS = Basis.dyadic(10)
 
@@ -18,7 +17,9 @@ def batches(errors, sizes, **fields):
     found, start = [], 0
     for size in sizes:
         noise = [[1.0, 1.0]] * errors.shape[1]
-        found.append(Cells.pending(range(start, start + size), noise, errors.shape[2], 0, (1, 2)))
+        found.append(
+            BatchResults.pending(range(start, start + size), noise, errors.shape[2], 0, (1, 2))
+        )
         for name, values in ({"error": errors, "status": Status.OK} | fields).items():
             found[-1].arrays[name][:] = np.broadcast_to(values, errors.shape)[start : start + size]
         start += size
@@ -33,7 +34,7 @@ def signal(shifts=1):
 
 def terms(errors, shifts=1):
     sketches = np.array([Sketcher(BASIS, 1).of(error) for error in errors])[:, None]
-    found = split(sketches, np.arange(len(errors)) % shifts, np.zeros(len(errors)))
+    found = decompose_risk(sketches, np.arange(len(errors)) % shifts, np.zeros(len(errors)))
     return [(term.value[0], term.standard_error[0]) for term in found]
 
 
@@ -79,7 +80,7 @@ def test_the_standard_errors_are_those_seen_over_many_studies():
     rng, sketcher = np.random.default_rng(0), Sketcher(Basis.dyadic(7), 1)
     errors = 1 + rng.normal(size=(16, 150, 128))
     sketches = np.array([[sketcher.of(error) for error in row] for row in errors])
-    for term in split(sketches, np.zeros(16, int), np.zeros(16)):
+    for term in decompose_risk(sketches, np.zeros(16, int), np.zeros(16)):
         assert term.value.mean() == pytest.approx(128, rel=0.02)
         assert term.standard_error.mean() == pytest.approx(term.value.std(), rel=0.2)
 

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from noisyop.core.wavelets import Basis
-from noisyop.problems.signals.besov import besov, dense, sparse
-from noisyop.rates.signal import Signal
+from noisyop.problems.signals import besov, dense, sparse
+from noisyop.rates.smoothness import Signal
+from noisyop.wavelets.basis import Basis
 
 LINE, SQUARE = Basis.dyadic(12), Basis.dyadic(7, 2)
 

@@ -3,8 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from noisyop.rates.slopes import Curve
-from noisyop.rates.staircase import Steps, limiting_slope
+from noisyop.rates.slopes import Curve, Steps, limiting_slope
 
 X = np.linspace(-4, -16, 25)
 

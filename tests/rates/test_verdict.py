@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from noisyop.rates.slopes import Curve
-from noisyop.rates.staircase import Interval, Steps
+from noisyop.rates.slopes import Curve, Interval, Steps
 from noisyop.rates.verdict import CurveFit, fit_term, fit_total, judge
 
 X, STEPS = np.linspace(-4, -16, 25), Steps(2, known=True)

@@ -3,7 +3,8 @@ from dataclasses import replace
 import pytest
 from in_memory import run_study
 
-from noisyop.config import loading, resolve
+from noisyop.study.config import validate_config
+from noisyop.study.resolve import resolve_studies
 
 
 @pytest.fixture(scope="session")
@@ -11,7 +12,7 @@ def summary_with():
     """One real summary, from which others are made by changing its study and its verdict."""
     study = {"operator": {"name": "convolution", "t": 1}, "signal": {"name": "dense", "s": 1}}
     config = {"studies": {"a": study | {"methods": ["linear"], "max_level": 8}}}
-    base = run_study(resolve.studies(loading.validate(config))[0])
+    base = run_study(resolve_studies(validate_config(config))[0])
 
     def changed(name, label="linear", expect=(), description="", noise=None, **verdict):
         method = replace(base.study.methods["linear"], expect=expect or None)

@@ -2,14 +2,13 @@ from dataclasses import replace
 
 import pytest
 
-from noisyop.report.findings import findings
+from noisyop.report.findings import findings, group_by_question, reported_rates
 from noisyop.report.forest import forest_figure
-from noisyop.report.questions import entries, grouped
 from noisyop.report.style import styles
 
 
 def test_each_verdict_stands_once_under_its_question_with_surprises_first(summaries):
-    groups = grouped(entries(summaries))
+    groups = group_by_question(reported_rates(summaries))
     assert [(key.name, [x.row.study[0] for x in rows]) for key, rows in groups.items()] == [
         ("UNEXPECTED", ["y", "z"]),
         ("DENSE", ["b"]),
@@ -22,7 +21,7 @@ def test_each_verdict_stands_once_under_its_question_with_surprises_first(summar
 
 
 def test_the_findings_count_the_verdicts(summaries):
-    first, rates, outside, untested, controls = findings(summaries, entries(summaries))
+    first, rates, outside, untested, controls = findings(summaries, reported_rates(summaries))
     assert first.startswith("2 of 8 verdicts are not as expected: linear in y_passing_control")
     assert "5 measured rates" in rates
     assert "2 match, 1 is faster, 1 is at least as fast and 1 is slower" in rates
@@ -30,7 +29,7 @@ def test_the_findings_count_the_verdicts(summaries):
     assert outside.startswith("1 of them lies outside")
     assert "f--none" in untested
     assert controls.startswith("1 of 2 negative controls")
-    assert "is as expected (2 in all)" in findings(summaries[:2], entries(summaries[:2]))[0]
+    assert "is as expected (2 in all)" in findings(summaries[:2], reported_rates(summaries[:2]))[0]
 
 
 def test_the_forest_plot_shows_the_gap_that_the_verdict_is_on(summary_with):
@@ -38,7 +37,7 @@ def test_the_forest_plot_shows_the_gap_that_the_verdict_is_on(summary_with):
         summary_with("a", limit=0.41, limit_low=0.39, limit_high=0.42, slope=0.3),
         summary_with("b", limit=0.9, limit_low=0.8, limit_high=1.0, verdict="faster"),
     ]
-    (axes,) = forest_figure(grouped(entries(rows))).axes
+    (axes,) = forest_figure(group_by_question(reported_rates(rows))).axes
     drawn = [list(line.get_xdata()) for line in axes.lines]
     assert pytest.approx([-0.01, 0.02]) in drawn
     assert pytest.approx([0.01]) in drawn

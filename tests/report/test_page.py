@@ -7,7 +7,7 @@ import subprocess
 
 import pytest
 
-from noisyop.report.publish import report_files
+from noisyop.report.page import report_files
 from noisyop.report.table_files import table_files
 
 PROBE = """<script>onload = () => { document.title = JSON.stringify([...Array(2).keys()].map(at => {

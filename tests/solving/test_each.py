@@ -4,7 +4,7 @@ import pytest
 from toy_problems import blur
 
 from noisyop import InputError, solve
-from noisyop.estimators.auto import auto
+from noisyop.estimators.empirical_bayes import estimator
 from noisyop.solving import output
 
 K, G, F = blur()
@@ -28,8 +28,8 @@ def test_each_data_set_gets_the_answer_that_it_would_get_alone(epsilon, own):
 
 
 def test_the_operator_is_denoised_once_and_then_forgotten(monkeypatch):
-    calls, denoise = [], auto.denoise
-    monkeypatch.setattr(auto, "denoise", lambda x: calls.append(x) or denoise(x))
+    calls, denoise = [], estimator.denoise_operator
+    monkeypatch.setattr(estimator, "denoise_operator", lambda x: calls.append(x) or denoise(x))
     solve(K, SETS, each=True)
     solve(K, G)
     assert len(calls) == 2

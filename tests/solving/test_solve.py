@@ -11,14 +11,14 @@ from scipy.sparse.linalg import aslinearoperator
 from toy_problems import blur, relative_error
 
 from noisyop import solve
-from noisyop.plugins import catalog
+from noisyop.registry import discovery
 from noisyop.solving.convolution import Convolution
 from noisyop.solving.noise_levels import NoiseLevel
 from noisyop.solving.problem import MeasuredProblem, Repeats
 from noisyop.solving.system import linear_system
 from noisyop.solving.whitening import whitened
 
-METHODS = sorted(set(catalog.built_ins("method")) - {"known_operator", "noisy_svd", "block_svd"})
+METHODS = sorted(set(discovery.built_ins("method")) - {"known_operator", "noisy_svd", "block_svd"})
 K, G, F = blur()
 NOISE = 1e-4, 1e-3
 
@@ -38,7 +38,7 @@ def test_rows_may_come_in_any_order(method):
     assert relative_error(solve(K[order], G[order], *NOISE, method).f, F) < 0.08
 
 
-@pytest.mark.parametrize("method", catalog.built_ins("method"))
+@pytest.mark.parametrize("method", discovery.built_ins("method"))
 @settings(max_examples=4)
 @given(st.floats(-100, 100), st.floats(-100, 100), st.booleans())
 def test_units_only_rescale_the_answer(method, a, b, stated):

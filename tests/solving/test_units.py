@@ -3,7 +3,7 @@ import pytest
 from toy_problems import blur, relative_error
 
 from noisyop import solve
-from noisyop.solving.units import abrupt_units
+from noisyop.measurement.equilibration import detect_scale_jumps
 
 K, G, F = blur()
 RNG = np.random.default_rng(0)
@@ -52,9 +52,9 @@ def test_a_column_that_makes_up_nearly_all_the_data():
 
 def test_a_gradual_loss_of_sight_is_no_unit():
     fading = np.exp(-(np.linspace(-4, 4, 100).clip(0) ** 2))
-    assert abrupt_units(fading, with_trend=True) is None
+    assert detect_scale_jumps(fading, with_trend=True) is None
     np.testing.assert_allclose(
-        abrupt_units(np.r_[np.ones(10), 0, np.full(5, 50)])[[0, -1]], [1, 50]
+        detect_scale_jumps(np.r_[np.ones(10), 0, np.full(5, 50)])[[0, -1]], [1, 50]
     )
 
 

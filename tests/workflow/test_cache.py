@@ -11,6 +11,7 @@ import yaml
 from project import TABLES, Project, small_study
 
 import noisyop
+from noisyop.workflow.plan import make_plan
 
 LATER = {"select": 1, "summarize": 1, "tabulate": 1}
 
@@ -23,7 +24,9 @@ def test_a_second_run_and_a_reformatted_config_do_nothing(finished):
     finished.environment["PYTHONPROFILEIMPORTTIME"] = "1"
     text = finished.snakemake().text
     assert "Nothing to be done" in text
-    assert not re.search(r"\| +pandas$", text, re.MULTILINE)  # it would slow a rerun down
+    assert not re.search(
+        r"\| +(pandas|numpy|pydantic)$", text, re.MULTILINE
+    )  # they would slow a rerun down
     study = dict(reversed(small_study(noise=["1e-3", "0.010"]).items()))
     text = yaml.safe_dump({"studies": {"a": study}}, sort_keys=False, default_flow_style=True)
     (finished / "config.yaml").write_text(f"# the same\n{text}")
@@ -70,9 +73,9 @@ def test_code_reruns_what_depends_on_it_and_comments_rerun_nothing(finished):
     assert planned() == set()
     append(source / "report/style.py", "EDITED = 1\n")
     assert planned() == {"draw", "publish"}
-    append(source / "estimators/projection.py", "EDITED = 1\n")
+    append(source / "estimators/parameter_choice.py", "EDITED = 1\n")
     assert planned() == {"estimate", "summarize", "draw", "publish"}
-    append(source / "problems/operators/periodic.py", "EDITED = 1\n")
+    append(source / "problems/operators.py", "EDITED = 1\n")
     assert planned() >= {"discretize", "realize", "estimate"}
 
 
@@ -164,3 +167,48 @@ def test_clean_removes_only_our_unused_files(finished):
     assert old.exists()
     assert re.fullmatch(r"Removed \d+ files, [\d.]+ MB.\n", finished.noisyop("clean").text)
     assert (old.exists(), truth.exists(), own.exists()) == (False, True, True)
+
+
+@pytest.mark.slow
+def test_a_copy_of_a_project_follows_its_own_files_and_those_that_it_names(tmp_path):
+    (tmp_path / "v1/lib").mkdir(parents=True)
+    first = Project(tmp_path / "v1/study").configure(methods=["mine.py:scaled"], noise=0)
+    (first / "../lib/helper.py").write_text("GAIN = 1")
+    (first / "gain.txt").write_text("1")
+    (first / "mine.py").write_text(
+        "import sys\nsys.path.insert(0, '../lib')\nfrom helper import GAIN\n"
+        f"def scaled(seen):\n    return GAIN * float(open({str(first / 'gain.txt')!r}).read()) * seen.g"
+    )
+    first.snakemake(TABLES)
+    shutil.copytree(tmp_path / "v1", tmp_path / "v2")
+    second = Project(tmp_path / "v2/study")
+    assert "estimate" not in second.snakemake(TABLES, "--dry-run").jobs
+    for edited, text in (second / "../lib/helper.py", "GAIN = 3"), (first / "gain.txt", "5"):
+        before = edited.read_text()
+        edited.write_text(text)
+        assert "estimate" in second.snakemake(TABLES, "--dry-run").jobs
+        edited.write_text(before)
+
+
+def test_results_that_were_copied_without_their_dot_files_are_recognised(finished):
+    shutil.rmtree(finished / "results/.written")
+    assert "not written by noisyop" not in finished.snakemake("--dry-run").text
+
+
+def test_touch_is_refused(finished, reference):
+    assert "--touch" in finished.configure(replicates=6).snakemake("--touch", succeeds=False).text
+    assert finished.snakemake("--dry-run").jobs["estimate"] == 1
+
+
+def test_a_remembered_plan_follows_what_the_files_read_on_import(project, monkeypatch):
+    monkeypatch.chdir(project.folder)
+    (project / "mine.py").write_text(
+        "import os, helper\ndef f(seen, a=helper.A, b=os.environ.get('B'), c=open('c').read()): ..."
+    )
+    project.configure(methods=["mine.py:f"])
+    for a, b, c in "111", "211", "221", "222":
+        (project / "helper.py").write_text(f"A = '{a}'")
+        monkeypatch.setenv("B", b)
+        (project / "c").write_text(c)
+        plan = make_plan([project / "config.yaml"], {})
+        assert plan.studies["a"].methods["f"].parameters == {"a": a, "b": b, "c": c}

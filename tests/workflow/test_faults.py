@@ -14,7 +14,7 @@ from project import TABLES, small_study
 
 import noisyop
 
-STAGES = "estimate tabulate publish"  # every other stage writes as `estimate` does
+STAGES = "discretize diagnose realize estimate summarize draw tabulate publish"
 
 # Loaded by every Python process of a run: holds one stage when it has written half of a file.
 PAUSE = """\
@@ -52,14 +52,14 @@ def broken_signal(basis):
 """
 
 
-def start_paused(project, stage):
+def start_paused(project, stage, *options):
     (project / "hook").mkdir(exist_ok=True)
     (project / "hook" / "sitecustomize.py").write_text(PAUSE)
     (project / "paused").unlink(missing_ok=True)
     environment = project.with_path("hook") | {"PAUSE": stage}
     with (project / "paused.log").open("w") as log:
         process = subprocess.Popen(
-            project.command("--rerun-incomplete"),
+            project.command("--rerun-incomplete", *options),
             cwd=project.folder,
             env=environment,
             stderr=log,
@@ -76,11 +76,13 @@ def kill(process):
     process.wait()
 
 
+@pytest.mark.slow
 def test_sigkill_while_writing_loses_and_repeats_nothing(project, reference):
-    """One run is killed in these stages in turn, and taken up again as docs/cluster.md says."""
+    """One run is killed in every stage in turn, and taken up again as docs/cluster.md says."""
     made = {}
     for stage in STAGES.split():
-        kill(start_paused(project, stage))
+        # Stages that do not depend on each other run in any order, so the others are held back.
+        kill(start_paused(project, stage, "--until", stage))
         project.snakemake("--unlock")
         for path in project.cached("**/[!.]*.h5"):
             assert made.setdefault(path, path.stat().st_mtime_ns) == path.stat().st_mtime_ns
@@ -149,7 +151,7 @@ def test_faulty_methods_are_reported_and_the_others_kept(project, reference):
 def test_a_hang_is_a_fault_and_a_fault_is_tried_again(project):
     (project / "faulty.py").write_text(FAULTY)
     (project / "mine.py").write_text(
-        "import absent\ndef plain(observation):\n    return absent.g\n"
+        "def plain(observation):\n    import absent\n    return absent.g\n"
     )
     project.configure(methods=["faulty.py:hangs", "mine.py:plain"])
     project.snakemake(TABLES, "--config", "timeout=0.5")

@@ -79,7 +79,7 @@ def test_list_shows_parameters(tmp_path):
     )
 
 
-@pytest.mark.parametrize("module", ["noisyop.planning.launch", "noisyop.cli"])
+@pytest.mark.parametrize("module", ["noisyop.workflow.launch", "noisyop.cli"])
 def test_starting_up_imports_no_numerics(module, tmp_path):
     script = f"import sys, {module}; print({{'numpy', 'h5py', 'pandas'}} & set(sys.modules))"
     assert Project(tmp_path).execute([sys.executable, "-c", script]).text == "set()\n"

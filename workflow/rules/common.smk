@@ -1,8 +1,8 @@
 # What all rules share. docs/architecture.md shows the graph, and how to add a stage.
-from noisyop.planning import resources as estimated
-from noisyop.planning.cache import digested
-from noisyop.planning.launch import launch
-from noisyop.planning.plan import operator_label
+from noisyop.study import resources as estimated
+from noisyop.workflow.launch import launch
+from noisyop.workflow.plan import operator_label
+from noisyop.workflow.snakemake_adapter import digested
 
 LAUNCH = launch(workflow, config)
 PLAN = LAUNCH.plan

@@ -11,8 +11,7 @@ def diagnosis_of_study(wildcards):
 
 
 def discretize_needs(wildcards):
-    users = (x for x in PLAN.studies.values() if x.discretization == operator_spec(wildcards))
-    return estimated.to_discretize(next(users))
+    return PLAN.needs[f"discretize {wildcards.operator}"]
 
 
 rule discretize:

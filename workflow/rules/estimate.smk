@@ -17,7 +17,7 @@ def estimates_of_study(wildcards):
 
 def estimate_needs(wildcards):
     replicates = len(replicates_of_batch(wildcards))
-    return estimated.to_estimate(study_spec(wildcards), method_spec(wildcards), replicates)
+    return PLAN.needs[f"estimate {wildcards.study} {wildcards.method} {replicates}"]
 
 
 rule estimate:

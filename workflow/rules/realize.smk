@@ -12,8 +12,8 @@ rule realize:
         LOGS / "realize/{study}.{digest}.log",
     priority: 2
     resources:
-        mem_mb=lambda wildcards: estimated.to_realize(study_spec(wildcards)).mem_mb,
-        runtime=lambda wildcards: estimated.to_realize(study_spec(wildcards)).runtime,
+        mem_mb=lambda wildcards: PLAN.needs[f"realize {wildcards.study}"].mem_mb,
+        runtime=lambda wildcards: PLAN.needs[f"realize {wildcards.study}"].runtime,
     params:
         experiment=digested(lambda wildcards: study_spec(wildcards).experiment),
         code=digested(lambda wildcards: LAUNCH.cache.code("signal", study_spec(wildcards).signal)),

@@ -1,9 +1,9 @@
 from pathlib import Path
 
-from noisyop.io import ledger
-from noisyop.planning.job import running
-from noisyop.report.checks import check_faults
+from noisyop.io import manifest
+from noisyop.workflow.checks import check_faults
+from noisyop.workflow.job import running
 
 with running(snakemake):
-    ledger.discard_outdated(snakemake.params.run.results)
+    manifest.discard_outdated(snakemake.params.run.results)
     check_faults(Path(snakemake.input.faults))

@@ -1,7 +1,7 @@
 from pathlib import Path
 
-from noisyop.planning.job import running
-from noisyop.report.checks import check_verdicts
+from noisyop.workflow.checks import check_verdicts
+from noisyop.workflow.job import running
 
 with running(snakemake):
     check_verdicts(Path(snakemake.input.rates))

@@ -1,10 +1,11 @@
 from dataclasses import asdict
 from pathlib import Path
 
-from noisyop.core.diagnosis import diagnose
-from noisyop.planning.job import running
-from noisyop.simulation import store
+from noisyop.operators.diagnostics import diagnose
+from noisyop.study import storage
+from noisyop.study.simulation import read_operator
+from noisyop.workflow.job import running
 
 with running(snakemake):
-    operator = store.read_operator(Path(snakemake.input.operator))
-    store.write(Path(snakemake.output[0]), asdict(diagnose(operator)))
+    operator = read_operator(Path(snakemake.input.operator))
+    storage.write(Path(snakemake.output[0]), asdict(diagnose(operator)))

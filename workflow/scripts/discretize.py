@@ -1,10 +1,9 @@
 from dataclasses import asdict
 from pathlib import Path
 
-from noisyop.planning.job import running
-from noisyop.problems.calls import discretize
-from noisyop.simulation import store
+from noisyop.study.simulation import discretize, write_operator
+from noisyop.workflow.job import running
 
 with running(snakemake):
     spec = snakemake.params.discretization
-    store.write_operator(Path(snakemake.output[0]), discretize(spec), asdict(spec))
+    write_operator(Path(snakemake.output[0]), discretize(spec), asdict(spec))

@@ -1,7 +1,7 @@
 from pathlib import Path
 
-from noisyop.planning.job import running
 from noisyop.report.study_figures import draw_study
+from noisyop.workflow.job import running
 
 with running(snakemake):
     given = snakemake.input

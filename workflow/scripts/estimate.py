@@ -1,23 +1,21 @@
 from pathlib import Path
 
-from noisyop.planning.batches import earlier_batches
-from noisyop.planning.job import running
-from noisyop.simulation.cells import Cells
-from noisyop.simulation.replicates import estimate_batch
-from noisyop.simulation.simulation import Simulation
-from noisyop.simulation.watchdog import Watchdog, patience
+from noisyop.study.batches import BatchResults
+from noisyop.study.monte_carlo import Watchdog, default_timeout, estimate_batch
+from noisyop.study.simulation import Simulation
+from noisyop.workflow.job import earlier_batches, running
 
 with running(snakemake) as job:
     params, output = snakemake.params, Path(snakemake.output[0])
     simulation = Simulation(Path(snakemake.input.operator), Path(snakemake.input.truth))
-    watchdog = Watchdog(params.run.timeout or patience(simulation.basis.size)).start()
+    watchdog = Watchdog(params.run.timeout or default_timeout(simulation.basis.size)).start()
     cells = estimate_batch(
         simulation,
         params.method,
         params.replicates,
         params.noise,
         keep_examples=params.keep_examples,
-        earlier=map(Cells.read, earlier_batches(job, params.replicates, params.run)),
+        earlier=map(BatchResults.read, earlier_batches(job, params.replicates, params.run)),
         watchdog=watchdog,
     )
     cells.write(output, params.method)

@@ -1,9 +1,8 @@
 from pathlib import Path
 
-from noisyop.planning.job import running
-from noisyop.simulation import store
-from noisyop.simulation.truth import write_truth
+from noisyop.study.simulation import read_operator, write_truth
+from noisyop.workflow.job import running
 
 with running(snakemake):
-    operator = store.read_operator(Path(snakemake.input.operator))
+    operator = read_operator(Path(snakemake.input.operator))
     write_truth(Path(snakemake.output[0]), snakemake.params.experiment, operator)

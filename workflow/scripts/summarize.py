@@ -1,13 +1,12 @@
 from pathlib import Path
 
-from noisyop.core.diagnosis import Diagnosis
-from noisyop.planning.batches import batches_by_method
-from noisyop.planning.job import running
-from noisyop.report.summarizing import write_summary
-from noisyop.simulation import store
+from noisyop.operators.diagnostics import Diagnosis
+from noisyop.rates.summary import write_summary
+from noisyop.study import storage
+from noisyop.workflow.job import batches_by_method, running
 
 with running(snakemake, listen=False) as job:
     given, params = snakemake.input, snakemake.params
-    files = store.StudyFiles(Path(given.operator), Path(given.truth), batches_by_method(job))
-    diagnosis = Diagnosis(**store.read(Path(given.diagnosis))[0])
+    files = storage.StudyFiles(Path(given.operator), Path(given.truth), batches_by_method(job))
+    diagnosis = Diagnosis(**storage.read(Path(given.diagnosis))[0])
     write_summary(Path(snakemake.output[0]), params.study, files, diagnosis, params.run.results)

@@ -1,10 +1,10 @@
 from pathlib import Path
 
-from noisyop.io import ledger
-from noisyop.planning.job import running
-from noisyop.report.stored import read_summary
+from noisyop.io import manifest
+from noisyop.rates.summary import read_summary
 from noisyop.report.table_files import table_files
+from noisyop.workflow.job import running
 
 with running(snakemake):
     summaries = [read_summary(Path(name)) for name in snakemake.input.summaries]
-    ledger.write(snakemake.params.run.results, "tables", table_files(summaries))
+    manifest.write(snakemake.params.run.results, "tables", table_files(summaries))

@@ -6,9 +6,9 @@ import yaml
 from benchopt import BaseDataset
 
 from noisyop import Basis
-from noisyop.core.noise import Draw
-from noisyop.problems.operators.periodic import convolution
-from noisyop.problems.signals.besov import dense
+from noisyop.noise.realization import NoiseRealization
+from noisyop.problems.operators import convolution
+from noisyop.problems.signals import dense
 
 STUDY = yaml.safe_load(Path("config.yaml").read_text())["studies"]["peer"]
 
@@ -26,5 +26,5 @@ class Dataset(BaseDataset):
 
     def get_data(self):
         K, Kf, f, basis = problem()
-        draw = Draw(0, "peer", self.replicate, basis)
+        draw = NoiseRealization(0, "peer", self.replicate, basis)
         return {"observe": partial(draw.observe, K, Kf, self.noise, self.noise), "f": f}

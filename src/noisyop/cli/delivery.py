@@ -6,10 +6,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from noisyop.errors import InputError
-from noisyop.io.atomic import atomic
-from noisyop.io.sources import locate
+from noisyop.io.files import atomic
+from noisyop.io.read import locate
+from noisyop.remarks import Kind, Remark
 from noisyop.solving import output
-from noisyop.solving.remarks import Kind, Remark
 from noisyop.solving.solution import Solution
 
 _SOFTWARE = "noisyop"  # in the metadata of a PNG file

@@ -8,7 +8,7 @@ import typer
 
 from noisyop.cli.options import MethodOption, Settings, pairs
 from noisyop.errors import InputError, place
-from noisyop.plugins import catalog
+from noisyop.registry import discovery
 
 _SOURCE = "A file, or FILE:VARIABLE, FILE:SHEET, FILE:SECTION or FILE:COLUMN."
 
@@ -74,8 +74,8 @@ def solve(
 ) -> None:
     """Estimate f from a measured operator and data."""
     from noisyop.cli import delivery, inputs
-    from noisyop.cli.solve_progress import showing_progress
-    from noisyop.solving.solver import solve as solve_arrays
+    from noisyop.cli.progress import showing_progress
+    from noisyop.solving.api import solve as solve_arrays
 
     parameters = _parameters(method, settings)
     sources = inputs.Sources(operator, data, delta, epsilon, covariance, decimal)
@@ -123,8 +123,8 @@ def iv(
     import numpy as np
 
     from noisyop.cli import delivery
-    from noisyop.cli.solve_progress import showing_progress
-    from noisyop.io.sources import read_columns
+    from noisyop.cli.progress import showing_progress
+    from noisyop.io.read import read_columns
     from noisyop.solving.instrumental import instrumental_regression
 
     parameters, filters = _parameters(method, settings), pairs(where, "--where")
@@ -146,5 +146,5 @@ def iv(
 
 def _parameters(method: str, settings: list[str] | None) -> dict[str, Any]:
     parameters = pairs(settings, "--set")
-    catalog.find("method", method).checked(parameters)
+    discovery.find("method", method, parameters).check(parameters)
     return parameters

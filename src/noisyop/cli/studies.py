@@ -4,20 +4,18 @@ import os
 import shlex
 import shutil
 import sys
-from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from noisyop.cli.watching import read_plan, watch
 from noisyop.errors import InputError
-from noisyop.planning.cleaning import unused_files
-from noisyop.planning.packaged import pipeline_folder, snakefile
+from noisyop.workflow.cache import unused_files
+from noisyop.workflow.launch import pipeline_folder
+from noisyop.workflow.running import read_plan, snakemake_command, watch
 
 _STARTER = Path(__file__).parents[1] / "starter"
-_CONFIG_OPTIONS = ("--config", "-C")
 
 ConfigFile = Annotated[Path | None, typer.Option(help="In place of config.yaml.")]
 
@@ -70,34 +68,3 @@ def clean(
             with suppress(OSError):
                 os.removedirs(path.parent)  # as far as they are empty
     print(f"{'Would remove' if dry_run else 'Removed'} {len(files)} files, {megabytes:.3g} MB.")
-
-
-def snakemake_command(configfile: Path | None, arguments: Sequence[str]) -> list[str]:
-    """The command that runs our Snakefile on a config file, or on config.yaml."""
-    elsewhere = {"--directory", "-d"} & {argument.partition("=")[0] for argument in arguments}
-    if not (configfile or elsewhere or Path("config.yaml").exists()):
-        raise InputError("there is no config.yaml here. Write one with: noisyop init .")
-    others, settings = _take_settings(arguments)
-    if configfile:
-        # Snakemake's own --configfile would stop at UTF-16 or tabs before the workflow loads.
-        settings.append(f"file={configfile.absolute()}")
-    # -P keeps the working folder off the path, where a user's signal.py would hide Python's own.
-    command = [sys.executable, "-P", "-m", "snakemake", "--snakefile", snakefile()]
-    return [*command, *(["--config", *settings] if settings else []), *others]
-
-
-def _take_settings(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
-    """Split off the KEY=VALUE of every spelling of --config: Snakemake heeds only the last one."""
-    others, settings, within = [], [], False
-    for argument in arguments:
-        if argument in _CONFIG_OPTIONS:
-            within = True
-        elif argument.startswith(("--config=", "-C")):
-            within = True
-            settings.append(argument.removeprefix("--config").removeprefix("-C").removeprefix("="))
-        elif within and "=" in argument and not argument.startswith("-"):
-            settings.append(argument)
-        else:
-            within = False
-            others.append(argument)
-    return others, settings

@@ -10,11 +10,10 @@ import typer
 
 from noisyop import theory
 from noisyop.cli.options import Settings, pairs
-from noisyop.cli.studies import snakemake_command
-from noisyop.cli.watching import watch
 from noisyop.errors import InputError
-from noisyop.io.atomic import atomic
-from noisyop.plugins.fingerprint import digest
+from noisyop.io.files import atomic
+from noisyop.workflow.provenance import digest
+from noisyop.workflow.running import snakemake_command, watch
 
 _FOLDER = Path("verify")
 _STUDY = "verify"
@@ -77,10 +76,11 @@ def _write(folder: Path, settings: dict[str, Any]) -> Path:
     """Check the config, and save it unless it is there already."""
     import yaml
 
-    from noisyop.config import loading, resolve
+    from noisyop.study.config import validate_config
+    from noisyop.study.resolve import resolve_studies
 
     try:
-        resolve.studies(loading.validate(settings))
+        resolve_studies(validate_config(settings))
     except InputError as error:  # its place is in a file that the user never saw
         raise InputError(re.sub(rf"^studies\.{_STUDY}(: |\.)", "", str(error))) from None
     path, text = folder / "config.yaml", yaml.safe_dump(settings, sort_keys=False).encode()

@@ -3,43 +3,11 @@
 import math
 
 from noisyop import theory
-from noisyop.core.observation import Estimate, Observation
-from noisyop.estimators.projection import choose_level, invert, known
+from noisyop.estimators.parameter_choice import choose_level, galerkin_solve, require_parameter
+from noisyop.observation import Estimate, Observation
 from noisyop.parameters import AtLeastOne, LevelRule, Positive
+from noisyop.registry.traits import method
 from noisyop.theorems import Setting, Theorem, large_enough, tuned
-
-__all__ = ["linear"]
-WORKSPACE = 2
-SQUARE = True
-MATRIX_FREE = True
-NEEDS_MATRIX = {"level": "lepski"}
-PUBLISHED_RMSE = 0.029  # in the example of section 6.2
-
-
-def linear(
-    observation: Observation,
-    *,
-    level: LevelRule = "lepski",
-    c: Positive = 1.0,
-    tau: Positive | None = None,
-    s: Positive | None = None,
-    p: AtLeastOne | None = None,
-    t: Positive | None = None,
-) -> Estimate:
-    """Galerkin projection (3.2).
-
-    Notes:
-        f = K_j^-1 g_j if |K_j^-1| <= tau 2^(jt), and 0 otherwise. Without tau only a singular
-        matrix gives 0. For p < 2 the a priori level uses the smoothness s + d/2 - d/p.
-    """
-
-    def a_priori() -> float:
-        d = observation.basis.d
-        smoothness = theory.sobolev_smoothness(known(s, "s"), p or 2, d)
-        noise = observation.delta, observation.epsilon
-        return theory.linear_level(*noise, smoothness, known(t, "t"), d)
-
-    return invert(observation, choose_level(observation, level, c, a_priori), tau, t)
 
 
 def linear_theorem(setting: Setting) -> Theorem:
@@ -60,3 +28,37 @@ def linear_theorem(setting: Setting) -> Theorem:
         reason="c keeps the noise at a quarter of the bias, so that the inversion is stable from "
         "the coarsest level on. tau is 4 Q(K).",
     )
+
+
+@method(
+    theorem=linear_theorem,
+    workspace=2,
+    square=True,
+    matrix_free=True,
+    needs_matrix={"level": "lepski"},
+    published_rmse=0.029,
+)
+def linear(
+    observation: Observation,
+    *,
+    level: LevelRule = "lepski",
+    c: Positive = 1.0,
+    tau: Positive | None = None,
+    s: Positive | None = None,
+    p: AtLeastOne | None = None,
+    t: Positive | None = None,
+) -> Estimate:
+    """Galerkin projection (3.2).
+
+    Notes:
+        f = K_j^-1 g_j if |K_j^-1| <= tau 2^(jt), and 0 otherwise. Without tau only a singular
+        matrix gives 0. For p < 2 the a priori level uses the smoothness s + d/2 - d/p.
+    """
+
+    def a_priori() -> float:
+        d = observation.basis.d
+        smoothness = theory.sobolev_smoothness(require_parameter(s, "s"), p or 2, d)
+        noise = observation.delta, observation.epsilon
+        return theory.linear_level(*noise, smoothness, require_parameter(t, "t"), d)
+
+    return galerkin_solve(observation, choose_level(observation, level, c, a_priori), tau, t)

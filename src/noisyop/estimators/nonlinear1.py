@@ -6,23 +6,58 @@ from typing import Any, Literal
 import numpy as np
 
 from noisyop import theory
-from noisyop.core.observation import Estimate, Observation
-from noisyop.core.wavelets import Array
-from noisyop.estimators.projection import choose_level, invert, known
+from noisyop._typing import Array
+from noisyop.estimators.parameter_choice import choose_level, galerkin_solve, require_parameter
+from noisyop.observation import Estimate, Observation
 from noisyop.parameters import Level, LevelRule, NonNegative, Positive
+from noisyop.registry.traits import method
 from noisyop.theorems import Hypothesis, Setting, Theorem, at_least, large_enough, minimax, tuned
 
-__all__ = ["nonlinear1"]
-WORKSPACE = 2
-SQUARE = True
-MATRIX_FREE = True
-NEEDS_MATRIX = {"level": "lepski", "form": "observed"}
-NEEDS_S = {"form": "theorem", "j0": None}
-PUBLISHED_RMSE = 0.033  # in the example of section 6.2
 _GAP = 2.5  # levels from j0 to where a planned threshold meets the signal
 _BOUNDED_INVERSE = "needs K^-1 to map H^t into L2, so K may impose no boundary conditions"
 
 
+def nonlinear1_theorem(setting: Setting) -> Theorem:
+    """Theorem 5.1, as far as the cap on j1 lets the method reach it."""
+    t, d, best = setting.t, setting.d, minimax(setting)
+    tuning = tuned(setting, level="a_priori", form="theorem", j0=None)
+    # The bias at the cap, delta^(s' / (t + d/2)), must not be the slower term.
+    least_smoothness = best.exponent * (t + d / 2) / setting.powers()[0]
+    # Below this, the false positives' share of the risk grows from level to level.
+    least_kappa = math.sqrt(2 * (2 * t + d) * math.log(2))
+    hypotheses = (
+        at_least("level cap", "s + d/2 - d/p", setting.sobolev, least_smoothness),
+        tuning,
+        large_enough(setting, "kappa", least_kappa),
+        large_enough(setting, "tau", setting.mapping_constant),
+        Hypothesis("bounded inverse", not setting.rough_inverse, _BOUNDED_INVERSE),
+    )
+    prescribed = _prescribe_tuning(setting, least_kappa)
+    return Theorem(
+        "Theorem 5.1",
+        best.exponent,
+        best.log_factor,
+        hypotheses,
+        step=_step(setting) if tuning.holds else None,
+        tuning=prescribed,
+        level=_last_kept(setting, prescribed | dict(setting.parameters)),
+        reason="kappa^2 is at least twice the value at which false positives stop mattering. "
+        "c0 puts j0 two levels below the last one that the threshold keeps. c holds the operator "
+        "noise on j1 to half the least singular value. tau is 4 Q(K)."
+        + ("span" in prescribed)
+        * " span lowers j1, since the edges' noise grows with it.",
+    )
+
+
+@method(
+    theorem=nonlinear1_theorem,
+    workspace=2,
+    square=True,
+    matrix_free=True,
+    needs_matrix={"level": "lepski", "form": "observed"},
+    needs_s={"form": "theorem", "j0": None},
+    published_rmse=0.033,
+)
 def nonlinear1(
     observation: Observation,
     *,
@@ -51,19 +86,21 @@ def nonlinear1(
     delta, epsilon, basis = observation.delta, observation.epsilon, observation.basis
 
     def a_priori() -> float:
-        return theory.nonlinear1_level(delta, epsilon, known(t, "t"), basis.d)
+        return theory.nonlinear1_level(delta, epsilon, require_parameter(t, "t"), basis.d)
 
     j1 = choose_level(observation, level, c, a_priori, undersmooth=1)
     if form == "observed":
         factors = observation.shared(("decay", j1), lambda: _observed_factors(observation, j1))
     else:
         if j0 is None:
-            ideal = theory.linear_level(delta, epsilon, known(s, "s"), known(t, "t"), basis.d)
+            ideal = theory.linear_level(
+                delta, epsilon, require_parameter(s, "s"), require_parameter(t, "t"), basis.d
+            )
             j0 = round(min(max(ideal + math.log2(c0), 0), j1))
         j1 = j1 if span is None else min(j1, j0 + span)
         levels = basis.levels[: basis.dim(j1)]
-        factors = 2.0 ** (levels * known(t, "t")) * np.sqrt(np.maximum(levels - j0, 0))
-    preliminary = invert(observation, j1, tau, t)
+        factors = 2.0 ** (levels * require_parameter(t, "t")) * np.sqrt(np.maximum(levels - j0, 0))
+    preliminary = galerkin_solve(observation, j1, tau, t)
     if preliminary.failed:
         return preliminary
     f = preliminary.coefficients
@@ -77,39 +114,7 @@ def _observed_factors(observation: Observation, level: int) -> Array:
     return np.asarray((np.bincount(levels) / totals)[levels])
 
 
-def nonlinear1_theorem(setting: Setting) -> Theorem:
-    """Theorem 5.1, as far as the cap on j1 lets the method reach it."""
-    t, d, best = setting.t, setting.d, minimax(setting)
-    tuning = tuned(setting, level="a_priori", form="theorem", j0=None)
-    # The bias at the cap, delta^(s' / (t + d/2)), must not be the slower term.
-    least_smoothness = best.exponent * (t + d / 2) / setting.powers()[0]
-    # Below this, the false positives' share of the risk grows from level to level.
-    least_kappa = math.sqrt(2 * (2 * t + d) * math.log(2))
-    hypotheses = (
-        at_least("level cap", "s + d/2 - d/p", setting.sobolev, least_smoothness),
-        tuning,
-        large_enough(setting, "kappa", least_kappa),
-        large_enough(setting, "tau", setting.mapping_constant),
-        Hypothesis("bounded inverse", not setting.rough_inverse, _BOUNDED_INVERSE),
-    )
-    prescribed = _prescribed(setting, least_kappa)
-    return Theorem(
-        "Theorem 5.1",
-        best.exponent,
-        best.log_factor,
-        hypotheses,
-        step=_step(setting) if tuning.holds else None,
-        tuning=prescribed,
-        level=_last_kept(setting, prescribed | dict(setting.parameters)),
-        reason="kappa^2 is at least twice the value at which false positives stop mattering. "
-        "c0 puts j0 two levels below the last one that the threshold keeps. c holds the operator "
-        "noise on j1 to half the least singular value. tau is 4 Q(K)."
-        + ("span" in prescribed)
-        * " span lowers j1, since the edges' noise grows with it.",
-    )
-
-
-def _prescribed(setting: Setting, least_kappa: float) -> dict[str, Any]:
+def _prescribe_tuning(setting: Setting, least_kappa: float) -> dict[str, Any]:
     t, growth = setting.t, setting.t + setting.d / 2
     power = growth if setting.delta else t
     # A noise matrix has the norm 2 sqrt(dim), and rounding adds up to half a level.

@@ -1,68 +1,25 @@
-"""Nonlinear Estimation II: threshold, then invert."""
+"""Nonlinear Estimation II, threshold and then invert, and its version for an exact operator."""
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from noisyop import theory
-from noisyop.core.observation import Estimate, Observation
-from noisyop.estimators.projection import choose_level, known, outcome
+from noisyop.errors import NotApplicable
+from noisyop.estimators.parameter_choice import choose_level, estimate_or_failure, require_parameter
+from noisyop.observation import Estimate, Observation
 from noisyop.parameters import Level, LevelRule, NonNegative, Positive
-from noisyop.theorems import Hypothesis, Setting, Theorem, at_least, large_enough, tuned
-
-__all__ = ["nonlinear2"]
-WORKSPACE = 2
-SQUARE = True
-MATRIX_FREE = True
-THRESHOLDS_DATA = True
-NEEDS_MATRIX = {"level": "lepski"}
-THRESHOLDS_OPERATOR = True
-PUBLISHED_RMSE = 0.022  # in the example of section 6.2
+from noisyop.registry.traits import method
+from noisyop.theorems import Hypothesis, Setting, Theorem, at_least, large_enough, minimax, tuned
 
 _LEVEL_REASONS = {
     "a_priori": "c puts the theorem's J in the units of K and f.",
     "rule_6.1": "Rule (6.1) takes the place of the theorem's J where the signal breaks restriction "
     "(5.4). c = 4 holds the operator noise to half the least singular value.",
 }
-
-
-def nonlinear2(
-    observation: Observation,
-    *,
-    level: LevelRule = "lepski",
-    c: Positive = 1.0,
-    kappa: NonNegative = 1.5,
-    kappa_operator: NonNegative | None = None,
-    kappa_data: NonNegative | None = None,
-    tau: Positive | None = None,
-    t: Positive | None = None,
-    finest: Level | None = None,
-) -> Estimate:
-    """Hard thresholding of operator and data, then Galerkin inversion (4.3) to (4.6).
-
-    Notes:
-        An entry with noise level x is kept if it reaches kappa x sqrt|log x|, where kappa_operator
-        and kappa_data default to kappa. The estimate is 0 if the thresholded matrix is singular,
-        or if its inverse has a norm above tau from H^t to L2. ``finest`` caps the level.
-    """
-    delta, epsilon, basis = observation.delta, observation.epsilon, observation.basis
-
-    def a_priori() -> float:
-        return theory.nonlinear2_level(delta, epsilon, known(t, "t"), basis.d)
-
-    J = choose_level(observation, level, c, a_priori, undersmooth=1)
-    J = J if finest is None else min(J, finest)
-    g = observation.g[: basis.dim(J)]
-    operator_cut = (kappa if kappa_operator is None else kappa_operator) * theory.threshold(delta)
-    data_cut = (kappa if kappa_data is None else kappa_data) * theory.threshold(epsilon)
-    # Weighting the rows by 2^(jt) keeps the solution, and turns the H^t norm into the L2 norm.
-    weights = np.ones(len(g)) if tau is None else 2.0 ** (basis.levels[: len(g)] * known(t, "t"))
-    K = observation.operator(J).thresholded(operator_cut, weights)
-    stable = tau is None or K.bounded_below(1 / tau)
-    data = weights * g * (np.abs(g) >= data_cut)
-    return outcome(K.solve(data) if stable else None, observation, J)
 
 
 def nonlinear2_theorem(setting: Setting) -> Theorem:
@@ -90,7 +47,7 @@ def nonlinear2_theorem(setting: Setting) -> Theorem:
     ]
     cut_off = large_enough(setting, "tau", setting.mapping_constant)
     hypotheses = (restriction, *smooth_enough, tuning, *dict.fromkeys(kappas), cut_off)
-    prescribed = _prescribed(setting, restricted=not restriction.holds)
+    prescribed = _prescribe_tuning(setting, restricted=not restriction.holds)
     chosen = prescribed | {"kappa_data": None} | dict(setting.parameters)
     return Theorem(
         name,
@@ -107,7 +64,58 @@ def nonlinear2_theorem(setting: Setting) -> Theorem:
     )
 
 
-def _prescribed(setting: Setting, *, restricted: bool) -> dict[str, Any]:
+@method(
+    theorem=nonlinear2_theorem,
+    workspace=2,
+    square=True,
+    matrix_free=True,
+    needs_matrix={"level": "lepski"},
+    thresholds_operator=True,
+    thresholds_data=True,
+    published_rmse=0.022,
+)
+def nonlinear2(
+    observation: Observation,
+    *,
+    level: LevelRule = "lepski",
+    c: Positive = 1.0,
+    kappa: NonNegative = 1.5,
+    kappa_operator: NonNegative | None = None,
+    kappa_data: NonNegative | None = None,
+    tau: Positive | None = None,
+    t: Positive | None = None,
+    finest: Level | None = None,
+) -> Estimate:
+    """Hard thresholding of operator and data, then Galerkin inversion (4.3) to (4.6).
+
+    Notes:
+        An entry with noise level x is kept if it reaches kappa x sqrt|log x|, where kappa_operator
+        and kappa_data default to kappa. The estimate is 0 if the thresholded matrix is singular,
+        or if its inverse has a norm above tau from H^t to L2. ``finest`` caps the level.
+    """
+    delta, epsilon, basis = observation.delta, observation.epsilon, observation.basis
+
+    def a_priori() -> float:
+        return theory.nonlinear2_level(delta, epsilon, require_parameter(t, "t"), basis.d)
+
+    J = choose_level(observation, level, c, a_priori, undersmooth=1)
+    J = J if finest is None else min(J, finest)
+    g = observation.g[: basis.dim(J)]
+    operator_cut = (kappa if kappa_operator is None else kappa_operator) * theory.threshold(delta)
+    data_cut = (kappa if kappa_data is None else kappa_data) * theory.threshold(epsilon)
+    # Weighting the rows by 2^(jt) keeps the solution, and turns the H^t norm into the L2 norm.
+    weights = (
+        np.ones(len(g))
+        if tau is None
+        else 2.0 ** (basis.levels[: len(g)] * require_parameter(t, "t"))
+    )
+    K = observation.operator(J).thresholded(operator_cut, weights)
+    stable = tau is None or K.bounded_below(1 / tau)
+    data = weights * g * (np.abs(g) >= data_cut)
+    return estimate_or_failure(K.solve(data) if stable else None, observation, J)
+
+
+def _prescribe_tuning(setting: Setting, *, restricted: bool) -> dict[str, Any]:
     t, d, stated = setting.t, setting.d, setting.stated
     # Above this square, false positives do not matter even if 2^J grows as the noise to -1/t.
     least = 2 * (d / t + 2 * theory.minimax_exponent(setting.s, setting.p, t, d))
@@ -177,3 +185,45 @@ def _smoothness_restrictions(setting: Setting) -> tuple[Hypothesis, Hypothesis]:
         return corollary, Hypothesis("restriction (5.5)", False, "fails however sparse K is")
     detail = f"needs a sparse K: Assumption 5.4 with p-bar < {1 / least:.3g}"
     return corollary, Hypothesis("restriction (5.5)", True if setting.diagonal else None, detail)
+
+
+def known_operator_theorem(setting: Setting) -> Theorem:
+    """The minimax exponent, with the log factor that a universal threshold costs."""
+    tuning = tuned(setting, level="a_priori")
+    exponent = minimax(setting).exponent
+    step = setting.sobolev / exponent if tuning.holds and exponent else None
+    same = nonlinear2_theorem(replace(setting, delta=0.0, diagonal=False))
+    kappa = same.tuning.get("kappa_data", same.tuning["kappa"])
+    return Theorem(
+        "Cohen, Hoffmann and Reiss (2004)",
+        exponent,
+        True,
+        (tuning,),
+        step,
+        tuning={"level": "a_priori", "c": same.tuning["c"], "kappa": kappa},
+        level=same.level,
+        reason="The constants are those of Nonlinear II without operator noise.",
+    )
+
+
+@method(
+    theorem=known_operator_theorem,
+    workspace=2,
+    square=True,
+    matrix_free=True,
+    needs_matrix={"level": "lepski"},
+    thresholds_data=True,
+    exact_operator=True,
+)
+def known_operator(
+    observation: Observation,
+    *,
+    level: LevelRule = "lepski",
+    c: Positive = 1.0,
+    kappa: NonNegative = 1.5,
+    t: Positive | None = None,
+) -> Estimate:
+    """The nonlinear Galerkin method of Cohen, Hoffmann and Reiss: Nonlinear II with delta = 0."""
+    if observation.delta:
+        raise NotApplicable("known_operator needs the exact operator. Set delta to 0.")
+    return nonlinear2(observation, level=level, c=c, kappa=kappa, t=t)

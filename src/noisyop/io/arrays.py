@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from noisyop.core.wavelets import Array
+from noisyop._typing import Array
 from noisyop.errors import InputError
-from noisyop.io.numbers import COMPLEX_CURE
+from noisyop.io.text.numbers import COMPLEX_CURE
 
 LARGEST_SIDE = 8192  # of the operator's matrix
 MOST_ENTRIES = LARGEST_SIDE**2

@@ -5,21 +5,22 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from noisyop.core.galerkin import BlockCirculant, Dense, Galerkin
-from noisyop.core.wavelets import Array, Basis
+from noisyop._typing import Array
 from noisyop.errors import InputError
+from noisyop.operators.galerkin import BlockCirculant, DenseGalerkin, GalerkinOperator
+from noisyop.wavelets.basis import Basis
 
 Kernel = Callable[[Array, Array], Array]
 
 
-def integral_operator(basis: Basis, kernel: Kernel, t: float | None = None) -> Dense:
+def integral_operator(basis: Basis, kernel: Kernel, t: float | None = None) -> DenseGalerkin:
     """Kf(x) = integral of kernel(x, y) f(y) dy. The kernel may jump or kink on the diagonal."""
-    return Dense.from_samples(basis, cell_matrix(basis, kernel), t)
+    return DenseGalerkin.from_samples(basis, cell_matrix(basis, kernel), t)
 
 
 def periodic_convolution(
     basis: Basis, symbol: NDArray[np.inexact], t: float | None = None
-) -> Galerkin:
+) -> GalerkinOperator:
     """The convolution with these eigenvalues, in the order of ``numpy.fft``."""
     if basis.periodic:
         return BlockCirculant.from_symbol(basis, symbol, t)
@@ -27,7 +28,7 @@ def periodic_convolution(
     matrix = np.empty((basis.size, basis.size))
     for column, shift in enumerate(np.ndindex(basis.shape)):
         matrix[:, column] = np.roll(kernel, shift, axes).ravel()
-    return Dense.from_samples(basis, matrix, t)
+    return DenseGalerkin.from_samples(basis, matrix, t)
 
 
 def cell_matrix(basis: Basis, kernel: Kernel) -> Array:

@@ -4,13 +4,13 @@ import math
 from collections import Counter
 from dataclasses import dataclass, replace
 
-from noisyop.config.specs import Study
 from noisyop.errors import InputError
-from noisyop.planning.design.ladder import ROUNDING
-from noisyop.planning.resources import check_grids
-from noisyop.rates.staircase import LEAST_HALF_WIDTH, Interval, Steps
+from noisyop.rates.slopes import LEAST_HALF_WIDTH, Interval, Steps
 from noisyop.rates.verdict import UNSTABLE, CurveFit
-from noisyop.simulation.sketch import SKETCHED_REPLICATES
+from noisyop.study.batches import SKETCHED_REPLICATES
+from noisyop.study.noise_schedule import ROUNDING
+from noisyop.study.resources import check_grids
+from noisyop.study.specs import Study
 
 _POINTS_A_STEP = 8  # place unknown steps well enough for the default tolerance. Known ones take 4
 _ENOUGH_STEPS, _MORE_STEPS = 6, 2

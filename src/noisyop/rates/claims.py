@@ -1,26 +1,18 @@
 """What a method is held to in a study: an exponent, an abscissa, and the hypotheses behind them."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from noisyop import theory
-from noisyop.config.specs import Method, Study
-from noisyop.core.diagnosis import Diagnosis
 from noisyop.errors import InputError
-from noisyop.rates.signal import Signal
-from noisyop.rates.staircase import Steps
-from noisyop.theorems import Hypothesis, Setting, Theorem, minimax
+from noisyop.operators.diagnostics import Diagnosis
+from noisyop.rates.slopes import Steps
+from noisyop.rates.smoothness import Signal
+from noisyop.registry.spec import MethodSpec
+from noisyop.study.specs import Method, Study
+from noisyop.theorems import Hypothesis, Setting, Theorem
 
 _USUAL_STEP = 2.5  # in octaves, where s or t is unknown: that of s = t = d = 1
-
-
-@dataclass(frozen=True)
-class MethodFacts:
-    """What a method's file says about it."""
-
-    theorem: Callable[[Setting], Theorem] = minimax
-    published_rmse: float | None = None
 
 
 @dataclass(frozen=True)
@@ -36,7 +28,7 @@ class Claim:
 
 
 def claim(
-    study: Study, method: Method, facts: MethodFacts, operator: Diagnosis, signal: Signal
+    study: Study, method: Method, spec: MethodSpec, operator: Diagnosis, signal: Signal
 ) -> Claim:
     """The exponent that the study states for the method, or else that of its theorem."""
     t = study.t or operator.declared_t
@@ -55,7 +47,7 @@ def claim(
             rough_inverse=operator.rough_inverse,
             mapping_constant=operator.mapping_constant(t),
         )
-        result = _from_theory(setting, method, facts)
+        result = _from_theory(setting, method, spec)
     if operator.violations:
         remark = f"No exponent applies: the operator {' and '.join(operator.violations)}."
         result = replace(result, exponent=None, remark=remark)
@@ -74,12 +66,12 @@ def claim(
     return replace(result, hypotheses=hypotheses + result.hypotheses, misdeclared=" ".join(wrong))
 
 
-def _from_theory(setting: Setting, method: Method, facts: MethodFacts) -> Claim:
+def _from_theory(setting: Setting, method: Method, spec: MethodSpec) -> Claim:
     steps = Steps((setting.decay + setting.t) * math.log(2))
     try:
-        held = own = facts.theorem(setting)
+        held = own = spec.theorem(setting)
         if isinstance(method.claim, str):
-            always_log = facts.theorem(replace(setting, p=2)).log_factor
+            always_log = spec.theorem(replace(setting, p=2)).log_factor
             held = _named(method.claim, setting, always_log)
     except InputError as error:
         return Claim(None, "", setting.region, steps=steps, remark=f"No exponent applies: {error}")

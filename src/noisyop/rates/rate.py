@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from noisyop.config.specs import Study
-from noisyop.core.wavelets import Array
-from noisyop.rates import screening
+from noisyop._typing import Array
 from noisyop.rates.advice import Advisor
+from noisyop.rates.bias_variance import Term
 from noisyop.rates.claims import Claim
+from noisyop.rates.exclusion import noisy_at_cap, screen, screen_bias, screen_start, screen_variance
 from noisyop.rates.risk import Pooled
-from noisyop.rates.rows import RateRow
-from noisyop.rates.signal import Signal
 from noisyop.rates.slopes import Curve
-from noisyop.rates.terms import Term
+from noisyop.rates.smoothness import Signal
+from noisyop.rates.tables import RateRow
 from noisyop.rates.verdict import CurveFit, Judgement, fit_term, fit_total, judge
+from noisyop.study.specs import Study
 from noisyop.theorems import abscissa
 
 
@@ -34,23 +34,23 @@ def measure_rate(
     values = np.array([abscissa(*pair, log_factor=held.log_factor) for pair in study.noise])
     x, steps, tolerance = np.log(values.clip(1e-300)), held.steps, study.tolerance
     noiseless = ["" if value else "no noise" for value in values]
-    excluded = _either(noiseless, screening.screen(result, signal))
+    excluded = _either(noiseless, screen(result, signal))
     curve = Curve(x, np.log(result.mse.clip(1e-300)) / 2, covariance, study.replicates)
     total = fit_total(curve, excluded, steps, tolerance, study.methods[label].phases)
 
-    excluded = _either(excluded, screening.screen_start(result, signal, known_steps=steps.known))
+    excluded = _either(excluded, screen_start(result, signal, known_steps=steps.known))
     terms = {}
-    for name, term, screen in (
-        ("bias", result.bias, screening.screen_bias),
-        ("variance", result.variance, screening.screen_variance),
+    for name, term, screen_term in (
+        ("bias", result.bias, screen_bias),
+        ("variance", result.variance, screen_variance),
     ):
-        reasons = _either(excluded, screen(term, result, signal))
+        reasons = _either(excluded, screen_term(term, result, signal))
         terms[name] = fit_term(_curve(x, term), reasons, steps, tolerance)
 
     found, advice = _overruled(judge(terms, held.exponent, tolerance), study, label, result, held)
     if not advice and found.verdict == "inconclusive" and held.exponent is not None:
         span = float(np.ptp(x[values > 0])) if values.any() else 0.0
-        floods = bool(screening.noisy_at_cap(result, signal)[0])
+        floods = bool(noisy_at_cap(result, signal)[0])
         advisor = Advisor(study, steps, span, result.mean_level[-1], floods)
         advice = advisor.advise(total, terms, held.exponent).strip()
     return Rate(total, terms, found, advice)

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from noisyop.core.wavelets import Array
-from noisyop.rates.signal import Signal
-from noisyop.rates.terms import Term, split
-from noisyop.simulation.cells import Cells, Incident, Status
+from noisyop._typing import Array
+from noisyop.rates.bias_variance import Term, decompose_risk
+from noisyop.rates.smoothness import Signal
+from noisyop.study.batches import BatchResults, Incident, Status
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Pooled:
         return np.asarray(counts @ np.arange(counts.shape[1]) / counts.sum(axis=1))
 
 
-def pool(batches: Iterable[Cells], signal: Signal) -> Pooled:
+def pool(batches: Iterable[BatchResults], signal: Signal) -> Pooled:
     """Over replicates, never over batches. The oracle keeps the least mean squared error.
 
     ``batches`` is gone through several times, in the order of the replicates.
@@ -75,7 +75,7 @@ def pool(batches: Iterable[Cells], signal: Signal) -> Pooled:
         sketches.append(cells.sketches[:, columns, setting])
     count, sketched = shift_counts.sum(), np.concatenate(sketches)
     shift = np.arange(len(sketched)) % shifts
-    bias, variance = split(sketched, shift, signal.unobserved[shift])
+    bias, variance = decompose_risk(sketched, shift, signal.unobserved[shift])
     return Pooled(
         setting=setting,
         mse=shift_sums.sum(axis=0) / count,
@@ -94,7 +94,9 @@ def pool(batches: Iterable[Cells], signal: Signal) -> Pooled:
     )
 
 
-def log_rmse_covariance(batches: Sequence[Iterable[Cells]], pooled: Sequence[Pooled]) -> Array:
+def log_rmse_covariance(
+    batches: Sequence[Iterable[BatchResults]], pooled: Sequence[Pooled]
+) -> Array:
     """The Monte Carlo covariance of log RMSE, indexed by method and noise level, twice.
 
     By the delta method it is the covariance of e / (2 MSE) over replicates, divided by their

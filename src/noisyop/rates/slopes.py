@@ -1,11 +1,37 @@
-"""The slope of log RMSE against log noise, by least squares, with a bound on its error."""
+"""The slope of a risk against the noise: by least squares, and in the limit.
 
-from dataclasses import dataclass
+A method with dyadic levels has a bias and a variance that move in steps, and least squares over a
+few steps misses their slope by as much as a verdict's tolerance. So for the limit the curve is
+
+    line + steps + start + scatter,
+
+and the slope is averaged over all periods, phases and starts by how well each explains it. Steps
+that could hide between the noise levels fit as well as none, and so widen the interval.
+docs/rates.md gives the priors and their calibration.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.special import stdtrit
+from numpy.typing import NDArray
+from scipy.linalg import null_space
+from scipy.optimize import brentq
+from scipy.special import ndtr, ndtri, stdtrit
 
-from noisyop.core.wavelets import Array
+from noisyop._typing import Array
+
+_CANDIDATES, _REFINED, _CHILDREN = 4096, 64, 32
+_PERIOD_SPREAD = 0.35  # of the log of an unknown period about the expected one
+_DOUBT = 0.001  # the prior probability that a period given by a formula is wrong
+_SMOOTH = 0.1  # the prior probability of no steps
+_LEAST_SCATTER = 0.005  # in log RMSE, as are the next two
+_TRANSIENT = 0.25  # the prior standard deviation of a transient, at the most noise
+_STRAY = 0.5  # and that of a point one period before the line begins
+_MODEL_ERROR = 0.004  # in a slope, from bends too slow to show. Set by the calibration
+_MOST_POINTS = 128
+LEAST_HALF_WIDTH = 1.96 * _MODEL_ERROR  # of an interval
 
 
 @dataclass(frozen=True)
@@ -62,3 +88,154 @@ class Curve:
         half = len(points) // 2 + 1
         first, second = self.take(points[:half]).fit(), self.take(points[-half:]).fit()
         return abs(first.value - second.value) > first.margin + second.margin + tolerance
+
+
+@dataclass(frozen=True)
+class Steps:
+    """The ``period`` of a method's steps in log abscissa: expected, or ``known`` by a formula."""
+
+    period: float
+    known: bool = False
+
+
+@dataclass(frozen=True)
+class Interval:
+    """A slope with its 95% interval. ``monte_carlo`` is the half-width due to the replicates."""
+
+    value: float
+    low: float
+    high: float
+    monte_carlo: float = 0.0
+
+
+class _Fits(NamedTuple):
+    """Of the slope, with a row for each size of the scatter and a column for each staircase."""
+
+    log_evidence: Array
+    mean: Array
+    variance: Array
+    sampling: Array  # the part of the variance that is due to the replicates
+
+
+@dataclass(frozen=True)
+class _Staircases:
+    """Candidates. Each row of ``places`` picks a period, a phase and a shape from [0, 1)^3."""
+
+    steps: Steps
+    places: Array
+    by_formula: NDArray[np.bool_]  # has exactly the known period
+    prior: Array
+
+    @classmethod
+    def spread(cls, steps: Steps) -> Self:
+        by_formula = np.arange(_CANDIDATES) < steps.known * _CANDIDATES // 8
+        prior = np.where(by_formula, 8 / _DOUBT, 1)
+        return cls(steps, _low_discrepancy_points(_CANDIDATES), by_formula, prior / prior.sum())
+
+    def refined(self, weights: Array) -> Self:
+        """Split the best into many near ones, since few may fit a sharp staircase exactly."""
+        order = np.argsort(-weights, kind="stable")[: len(weights) // 4]
+        best, rest = order[:_REFINED], order[_REFINED:]
+        chosen = np.concatenate([np.repeat(best, _CHILDREN), rest])
+        places, prior, count = self.places[chosen], self.prior[chosen], len(best) * _CHILDREN
+        places[:count, :2] += (_low_discrepancy_points(count)[:, :2] - 0.5) * 3 / _CANDIDATES**0.5
+        prior[:count] /= _CHILDREN
+        return replace(self, places=places % 1, by_formula=self.by_formula[chosen], prior=prior)
+
+    def teeth(self, x: Array) -> Array:
+        """Each staircase with steps of height 1, less its slope."""
+        period, phase, shape = self.places.T[:, :, None]
+        period = np.where(self.by_formula[:, None], 0, _PERIOD_SPREAD * ndtri(period))
+        place = (x - x.mean()) / (self.steps.period * np.exp(period)) + phase
+        place -= np.floor(place)
+        # Half are sharp, as a level is. The others rise over part of a period, as a threshold does.
+        return np.asarray(np.minimum(place / np.maximum(shape - 0.5, 1e-12), 1) - place)
+
+
+def limiting_slope(curve: Curve, steps: Steps) -> Interval:
+    """The posterior median of the slope, and its central 95%."""
+    if len(curve.x) > _MOST_POINTS:  # the work grows with the square
+        curve = curve.take(list(np.linspace(0, len(curve.x) - 1, _MOST_POINTS).astype(int)))
+    staircases = _Staircases.spread(steps)
+    weights, _ = _posterior(curve, staircases)
+    weights, fits = _posterior(curve, staircases.refined(weights[:, :-1].sum(axis=0)))
+    monte_carlo = float(ndtri(0.975) * np.sum(weights * fits.sampling) ** 0.5)
+    kept = weights > 1e-4 * weights.max()
+    weights, mean, sd = (
+        weights[kept],
+        fits.mean[kept],
+        np.hypot(fits.variance[kept] ** 0.5, _MODEL_ERROR),
+    )
+
+    def quantile(level: float) -> float:
+        def excess(slope: float) -> float:
+            return float(weights @ (ndtr((slope - mean) / sd) - level))
+
+        return float(brentq(excess, (mean - 9 * sd).min(), (mean + 9 * sd).max(), xtol=1e-5))
+
+    return Interval(quantile(0.5), quantile(0.025), quantile(0.975), monte_carlo)
+
+
+def _posterior(curve: Curve, staircases: _Staircases) -> tuple[Array, _Fits]:
+    """The weight of each fit. The last column is the curve without steps."""
+    period = staircases.steps.period
+    teeth = np.vstack([staircases.teeth(curve.x), np.zeros(len(curve.x))])
+    each = (
+        _fit_staircases(curve, teeth, start, period)
+        for start in _start_covariances(curve.x, period)
+    )
+    fits = _Fits(*map(np.vstack, zip(*each, strict=True)))
+    prior = np.append(staircases.prior, _SMOOTH)
+    weights = prior * np.exp(fits.log_evidence - fits.log_evidence.max())
+    return weights / weights.sum(), fits
+
+
+def _low_discrepancy_points(count: int) -> Array:
+    """Points that fill the unit cube evenly, by an additive recurrence with no random numbers."""
+    return (0.5 + np.arange(count)[:, None] / 1.2207440846057596 ** np.arange(1, 4)) % 1
+
+
+def _start_covariances(x: Array, period: float) -> Iterator[Array]:
+    """The covariance that each way to start adds to the curve."""
+    yield np.zeros((len(x), len(x)))
+    # A sum over 2^j coefficients differs from its leading power by a factor 1 + O(2^-j).
+    transient = _TRANSIENT * 2 ** ((x - x.max()) / period)
+    yield np.outer(transient, transient)
+    # The noisiest points may follow no line at all, and stray from it as a random walk.
+    for head in sorted({max(round(share * len(x)), 1) for share in (0, 0.1, 0.2, 0.4)}):
+        ahead = np.maximum(x - x[head], 0) / period
+        yield _STRAY**2 * np.minimum.outer(ahead, ahead)
+
+
+def _fit_staircases(curve: Curve, teeth: Array, start: Array, period: float) -> _Fits:
+    """Generalized least squares, with a normal prior on the height of the steps."""
+    x, y = curve.x - curve.x.mean(), curve.y
+    # Few replicates give only the correlations between near noise levels well.
+    covariance = start + curve.covariance * np.exp(-np.abs(x[:, None] - x) / period)
+    # The contrasts that no line affects, chosen to be uncorrelated whatever the scatter.
+    contrasts = null_space(np.array([x, np.ones(len(x))]))
+    variances, rotation = np.linalg.eigh(contrasts.T @ covariance @ contrasts)
+    contrasts = contrasts @ rotation
+    residual, shapes = y @ contrasts, teeth @ contrasts
+    octaves = int(np.log2(max(1.5 * np.mean(residual**2) ** 0.5 / _LEAST_SCATTER, 2)))
+    scatter = (_LEAST_SCATTER * 2.0 ** np.arange(octaves + 1)[:, None]) ** 2
+    precision = 1 / (variances.clip(0) + scatter)
+    ordinary = x / (x @ x)
+    weights = ordinary - (precision * (ordinary @ covariance @ contrasts)) @ contrasts.T
+    overlap, tilt = (precision * residual) @ shapes.T, weights @ teeth.T
+    information = precision @ (shapes**2).T + (period / 2) ** -2
+    misfit = np.sum(precision * residual**2 - np.log(precision), axis=1, keepdims=True)
+    # The replicates' covariance is itself estimated, so its part is widened as Student's t is.
+    sampling, modelled = (
+        np.sum(weights @ each * weights, axis=1, keepdims=True).clip(0)
+        for each in (curve.covariance, covariance)
+    )
+    student = (stdtrit(curve.replicates - 1, 0.975) / ndtri(0.975)) ** 2
+    variance = np.maximum(modelled, sampling) + (student - 1) * sampling
+    variance += scatter * np.sum(weights**2, axis=1, keepdims=True)
+    return _Fits(
+        log_evidence=(overlap**2 / information - np.log(information) - misfit) / 2,
+        mean=(weights @ y)[:, None] - tilt * overlap / information,
+        variance=variance + tilt**2 / information,
+        sampling=student * sampling,
+    )

@@ -1,21 +1,235 @@
-"""What one study adds to the tables and the report."""
+"""One study's risks, rates and comparisons, from its stored batches to its stored summary."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, replace
+from pathlib import Path
 
-from noisyop.config.specs import Study
-from noisyop.rates import rows
+import numpy as np
+
+from noisyop._typing import Array
+from noisyop.operators.diagnostics import Diagnosis
+from noisyop.rates.claims import claim
+from noisyop.rates.rate import Rate, measure_rate, rate_row
+from noisyop.rates.risk import Pooled, log_rmse_covariance, pool
+from noisyop.rates.smoothness import Signal
+from noisyop.rates.tables import (
+    ComparisonRow,
+    FaultRow,
+    HypothesisRow,
+    OperatorRow,
+    RiskRow,
+    Summary,
+)
+from noisyop.registry import discovery
+from noisyop.registry.spec import MethodSpec
+from noisyop.study import storage
+from noisyop.study.batches import BatchResults, Status, StoredBatches
+from noisyop.study.specs import Study, restore
+from noisyop.wavelets.basis import Basis
 
 
-@dataclass(frozen=True, kw_only=True)
-class Summary:
-    study: Study
-    operators: list[rows.OperatorRow]
-    risk: list[rows.RiskRow]
-    rates: list[rows.RateRow]
-    hypotheses: list[rows.HypothesisRow]
-    faults: list[rows.FaultRow]
-    comparison: list[rows.ComparisonRow]
-    log_ratio_variance: dict[str, float]  # of each method's summed log ratios, which share draws
-    floor: float  # the RMSE that the part of f beyond the grid would add
-    files: dict[str, Any] = field(default_factory=dict)  # as studies.json lists them
+def summarize(
+    study: Study,
+    batches: Mapping[str, Iterable[BatchResults]],
+    specs: Mapping[str, MethodSpec],
+    diagnosis: Diagnosis,
+    signal: Signal,
+) -> tuple[Summary, Array]:
+    """The summary, and each method's example estimates. The mappings go by the methods' labels."""
+    pooled = {label: pool(batches[label], signal) for label in study.methods}
+    operator = _operator_row(study, diagnosis)
+    risk, rates, hypotheses, faults = [], [], [], []
+    for part in study.parts():
+        for label, method in part.methods.items():
+            result, rate = pooled[label], None
+            covariance = log_rmse_covariance([batches[label]], [result])[0, :, 0, :]
+            if study.kind == "rate":
+                held = claim(part, method, specs[label], diagnosis, signal)
+                rate = measure_rate(part, label, result, covariance, held, signal)
+                rates.append(rate_row(part, label, operator.t, held, rate, signal))
+                hypotheses += [
+                    HypothesisRow(
+                        study=study.name,
+                        method=label,
+                        hypothesis=x.name,
+                        holds=x.holds,
+                        detail=x.detail,
+                    )
+                    for x in held.hypotheses
+                ]
+            risk += _risk_rows(part, label, result, covariance, rate, specs[label])
+            faults += _fault_rows(part, label, result)
+    comparison: list[ComparisonRow] = []
+    variances, examples = dict[str, float](), np.empty(0)
+    if study.has_examples:
+        shared = log_rmse_covariance([batches[label] for label in pooled], list(pooled.values()))
+        comparison, variances = compare(study, pooled, shared)
+        examples = np.array([result.examples for result in pooled.values()])
+    summary = Summary(
+        study=study,
+        operators=[operator],
+        risk=risk,
+        rates=rates,
+        hypotheses=hypotheses,
+        faults=faults,
+        comparison=comparison,
+        log_ratio_variance=variances,
+        floor=signal.unresolved**0.5,
+    )
+    return summary, examples
+
+
+def _operator_row(study: Study, diagnosis: Diagnosis) -> OperatorRow:
+    t = study.t or diagnosis.declared_t
+    warnings = []
+    if diagnosis.violations:
+        warnings.append(f"Assumption 3.1 fails: the operator {' and '.join(diagnosis.violations)}.")
+    if t and diagnosis.contradicts(t):
+        warnings.append(f"The declared t is {t:g}, but {diagnosis.measured_t:.2f} was measured.")
+    degree = t or diagnosis.measured_t
+    return OperatorRow(
+        study=study.name,
+        operator=study.operator.function,
+        t=t,
+        t_measured=diagnosis.measured_t,
+        mapping_constant=diagnosis.mapping_constant(degree) if degree else None,
+        density=diagnosis.density,
+        warning=" ".join(warnings),
+    )
+
+
+def _risk_rows(
+    study: Study,
+    label: str,
+    result: Pooled,
+    covariance: Array,
+    rate: Rate | None,
+    spec: MethodSpec,
+) -> list[RiskRow]:
+    method, settings = study.methods[label], study.methods[label].settings
+    missing = np.where(result.declined, np.nan, 1.0)
+    rmse, by_shift = missing * np.sqrt(result.mse), missing * np.sqrt(result.shift_mse)
+    bias, variance = (missing * (x.value, x.standard_error) for x in (result.bias, result.variance))
+    fits = [rate.total, *rate.terms.values()] if rate else []
+    excluded = [fit.excluded for fit in fits] or [[""] * len(rmse)] * 3
+    return [
+        RiskRow(
+            study=study.name,
+            method=label,
+            delta=delta,
+            epsilon=epsilon,
+            replicates=study.replicates,
+            failures=int(study.replicates - result.status_counts[point, Status.OK]),
+            rmse=rmse[point],
+            rmse_se=rmse[point] * covariance[point, point] ** 0.5,
+            rmse_min=by_shift[:, point].min(),
+            rmse_max=by_shift[:, point].max(),
+            oracle=method.is_oracle,
+            setting=" ".join(f"{k}={v}" for k, v in settings[result.setting[point]].items()),
+            level=result.mean_level[point],
+            coverage=result.coverage[point],
+            samples=round(delta**-2) if study.instrumental else None,
+            excluded="declined" if result.declined[point] else excluded[0][point],
+            seconds=missing[point] * result.seconds[point],
+            published=spec.traits.published_rmse,
+            bias_squared=bias[0, point],
+            bias_squared_se=bias[1, point],
+            variance=variance[0, point],
+            variance_se=variance[1, point],
+            bias_excluded=excluded[1][point],
+            variance_excluded=excluded[2][point],
+        )
+        for point, (delta, epsilon) in enumerate(study.noise)
+    ]
+
+
+def _fault_rows(study: Study, label: str, result: Pooled) -> list[FaultRow]:
+    """A row for the method's first fault, and one for its first refusal."""
+    rows = []
+    for status, incident in sorted(result.incidents.items()):
+        where = {key: getattr(incident, key) for key in ("replicate", "delta", "epsilon")}
+        options = " ".join(f"--{key} {value!r}" for key, value in where.items())
+        count = (
+            result.faults if status == "FAULT" else result.status_counts[:, Status[status]].sum()
+        )
+        rows.append(
+            FaultRow(
+                study=study.name,
+                method=label,
+                kind=status.lower(),
+                count=int(count),
+                message=f"{label}: {incident.reason}",
+                reproduce=f"noisyop replay {study.name} {label} {options}",
+                **where,
+            )
+        )
+    return rows
+
+
+def compare(
+    study: Study, pooled: Mapping[str, Pooled], covariance: Array
+) -> tuple[list[ComparisonRow], dict[str, float]]:
+    """Each RMSE over the reference's best at that noise level, with the paired standard error.
+
+    Also, for each method, the variance of its summed log ratios.
+    """
+    rows, variances, labels, methods = [], {}, list(pooled), study.methods
+    tuned = [x for x in labels if methods[x].grid and not methods[x].exact_operator]
+    rivals = np.isin(labels, study.reference or tuned or labels)
+    mse = np.array([np.where(each.declined, np.inf, each.mse) for each in pooled.values()])
+    best = np.argmin(np.where(rivals[:, None], mse, np.inf), axis=0)
+    for index, label in enumerate(labels):
+        total = np.zeros(mse.shape)
+        for point, (delta, epsilon) in enumerate(study.noise):
+            own, rival = mse[index, point], mse[best[point], point]
+            if not (0 < own < np.inf and 0 < rival < np.inf):
+                continue
+            contrast = np.zeros(mse.shape)
+            contrast[index, point] += 1
+            contrast[best[point], point] -= 1
+            total += contrast
+            ratio = (own / rival) ** 0.5
+            rows.append(
+                ComparisonRow(
+                    study=study.name,
+                    method=label,
+                    delta=delta,
+                    epsilon=epsilon,
+                    reference=labels[best[point]],
+                    ratio=ratio,
+                    ratio_se=ratio * _variance(contrast, covariance) ** 0.5,
+                )
+            )
+        variances[label] = _variance(total, covariance)
+    return rows, variances
+
+
+def _variance(contrast: Array, covariance: Array) -> float:
+    return max(float(np.tensordot(np.tensordot(contrast, covariance), contrast)), 0.0)
+
+
+def write_summary(
+    path: Path, study: Study, files: storage.StudyFiles, diagnosis: Diagnosis, folder: Path
+) -> Summary:
+    """``folder`` is the results folder, from which the summary leads to the study's files."""
+    truth = storage.read(files.noise, "f", "energy")[1]
+    basis = Basis.dyadic(study.max_level, study.d, study.wavelet)
+    summary, examples = summarize(
+        study,
+        {label: StoredBatches(paths) for label, paths in files.estimates.items()},
+        {
+            label: discovery.find("method", method.name, method.supplied)
+            for label, method in study.methods.items()
+        },
+        diagnosis,
+        Signal(basis, truth["f"], truth["energy"]),
+    )
+    summary = replace(summary, files=files.as_index(folder))
+    storage.write(path, asdict(summary), examples=examples)
+    if warning := summary.operators[0].warning:
+        print(f"Warning, study {study.name}: {warning}")
+    return summary
+
+
+def read_summary(path: Path) -> Summary:
+    return restore(Summary, storage.read(path)[0])

@@ -3,8 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from noisyop.rates.slopes import Curve
-from noisyop.rates.staircase import Interval, Steps, limiting_slope
+from noisyop.rates.slopes import Curve, Interval, Steps, limiting_slope
 
 LEAST_POINTS = 5
 LEAST_SPAN = 1.9 * math.log(10)  # two decades of noise, less what the log factor takes

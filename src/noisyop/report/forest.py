@@ -11,11 +11,9 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Rectangle
 from matplotlib.textpath import text_to_path
 
-from noisyop.report.labels import caption
-from noisyop.report.questions import Question, ReportedRate
-from noisyop.report.style import OUTCOME_COLOURS
+from noisyop.report.findings import Question, ReportedRate
+from noisyop.report.style import OUTCOME_COLOURS, caption
 
-NAME = "slopes+theory"  # no study's name holds a +
 _MOST_LINES = 150
 _WIDTH, _LINE, _FOOT = 5.4, 0.15, 0.95  # inches
 _LEFT, _RIGHT = 0.47, 0.83  # of the axes, as shares of the width

@@ -1,4 +1,4 @@
-"""The report: one page that needs no other file."""
+"""The report: one page that needs no other file, and the figures beside it."""
 
 import base64
 import math
@@ -7,17 +7,27 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from importlib.metadata import version
 from pathlib import Path
+from zipfile import BadZipFile, ZipFile
 
 import jinja2
 import yaml
 
-from noisyop.config.specs import Study
-from noisyop.rates.summary import Summary
-from noisyop.rates.tables import leaderboard, tables
+from noisyop.io.manifest import OVERVIEW
+from noisyop.rates.tables import Summary, gather_tables, leaderboard
 from noisyop.report import forest
-from noisyop.report.findings import findings, purpose
-from noisyop.report.questions import Question, ReportedRate, entries, grouped
-from noisyop.report.style import OUTCOME_COLOURS
+from noisyop.report.findings import (
+    Question,
+    ReportedRate,
+    elbow_families,
+    findings,
+    group_by_question,
+    purpose,
+    reported_rates,
+)
+from noisyop.report.rate_figures import elbow_figure
+from noisyop.report.style import OUTCOME_COLOURS, render
+from noisyop.study import storage
+from noisyop.study.specs import Study
 
 _PACKAGES = ("noisyop", "snakemake", "numpy", "scipy", "PyWavelets", "h5py", "pandas", "matplotlib")
 
@@ -32,7 +42,7 @@ class StudySection:
     settings: str
 
 
-def page(summaries: Sequence[Summary], figures: Mapping[str, bytes]) -> str:
+def render_page(summaries: Sequence[Summary], figures: Mapping[str, bytes]) -> str:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
         autoescape=True,
@@ -41,13 +51,13 @@ def page(summaries: Sequence[Summary], figures: Mapping[str, bytes]) -> str:
         lstrip_blocks=True,
     )
     environment.filters["number"] = _number
-    verdicts, frames = entries(summaries), tables(summaries)
+    verdicts, frames = reported_rates(summaries), gather_tables(summaries)
     return environment.get_template("page.html.jinja").render(
         Question=Question,
         colours=OUTCOME_COLOURS,
-        forest=forest.NAME,
+        forest=OVERVIEW,
         findings=findings(summaries, verdicts),
-        groups=grouped(verdicts),
+        groups=group_by_question(verdicts),
         sections=_sections(summaries, verdicts),
         faults=frames["faults"].to_dict("records"),
         paper=frames["paper"].to_dict("records"),
@@ -84,3 +94,24 @@ def _settings(study: Study) -> str:
 
 def _number(value: float | None, style: str = ".3g") -> str:
     return "\N{EN DASH}" if value is None or math.isnan(value) else format(value, style)
+
+
+def report_files(summaries: Sequence[Summary], archives: Sequence[Path]) -> dict[str, bytes]:
+    """The page, and the figures: the studies' own from their archives, and those across studies."""
+    figures: dict[str, bytes] = {}
+    for path in archives:
+        figures |= _unpack_figures(path)
+    for family, members in elbow_families(summaries).items():
+        figures |= render(family, elbow_figure(members))
+    if groups := group_by_question(reported_rates(summaries)):
+        figures |= render(OVERVIEW, forest.forest_figure(groups))
+    files = {f"figures/{name}": content for name, content in figures.items()}
+    return files | {"report.html": render_page(summaries, figures).encode()}
+
+
+def _unpack_figures(path: Path) -> dict[str, bytes]:
+    try:
+        with ZipFile(path) as archive:
+            return {name: archive.read(name) for name in archive.namelist()}
+    except (BadZipFile, OSError, EOFError, NotImplementedError, RuntimeError, ValueError):
+        raise storage.Damaged(path) from None

@@ -12,11 +12,9 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from noisyop import theory
-from noisyop.config.specs import Study
-from noisyop.rates.rows import RateRow
-from noisyop.rates.summary import Summary
-from noisyop.report.labels import caption, outcome
-from noisyop.report.style import label_powers, new_figure, power_of_ten, styles
+from noisyop.rates.tables import RateRow, Summary
+from noisyop.report.style import caption, label_powers, new_figure, outcome, power_of_ten, styles
+from noisyop.study.specs import Study
 from noisyop.theorems import abscissa
 
 _TERMS = (("B", "bias_squared", "bias_excluded"), ("V", "variance", "variance_excluded"))

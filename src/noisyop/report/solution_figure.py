@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from noisyop.core.wavelets import Array
+from noisyop._typing import Array
 from noisyop.report.style import new_figure
 from noisyop.solving.solution import Solution
 

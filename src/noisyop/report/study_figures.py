@@ -1,13 +1,23 @@
-"""One study's figures as PNG and PDF, in one archive."""
+"""One study's figures, as PNG and PDF in one archive."""
 
 from pathlib import Path
 from zipfile import ZipFile, ZipInfo
 
-from noisyop.io.atomic import atomic
+import numpy as np
+import pandas as pd
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+
+from noisyop._typing import Array
+from noisyop.io.files import atomic
+from noisyop.rates.summary import read_summary
+from noisyop.rates.tables import Summary
 from noisyop.report import rate_figures
-from noisyop.report.stored import read_summary
-from noisyop.report.style import render
-from noisyop.simulation import store
+from noisyop.report.style import caption, new_figure, render, styles
+from noisyop.study import storage
+from noisyop.study.simulation import Simulation
+
+_SHOWN_BITS = 7  # the paper's Figure 1 shows 2^7 coefficients
 
 
 def draw_study(path: Path, summary_file: Path, operator_file: Path, noise_file: Path) -> None:
@@ -20,18 +30,72 @@ def draw_study(path: Path, summary_file: Path, operator_file: Path, noise_file: 
         figures[name] = rate_figures.map_figure(summary)
     else:
         # These load SciPy, which takes longer than drawing a rate figure.
-        from noisyop.report import example_figures
-        from noisyop.simulation.simulation import Simulation
+        from noisyop.study.simulation import Simulation
 
         simulation = Simulation(operator_file, noise_file)
         if kind == "paper":
-            figures[f"{name}+operator"] = example_figures.operator_figure(
-                simulation, *study.noise[0]
-            )
-        figures[name] = example_figures.reconstruction_figure(
-            summary, simulation, store.read(summary_file, "examples")[1]["examples"]
+            figures[f"{name}+operator"] = operator_figure(simulation, *study.noise[0])
+        figures[name] = reconstruction_figure(
+            summary, simulation, storage.read(summary_file, "examples")[1]["examples"]
         )
     with atomic(path) as temporary, ZipFile(temporary, "w") as archive:
         for title, figure in figures.items():
             for file, content in render(title, figure).items():
                 archive.writestr(ZipInfo(file), content)
+
+
+def operator_figure(simulation: Simulation, delta: float, epsilon: float) -> Figure:
+    """Figure 1: the moduli of K and K_delta in the wavelet basis, in units of delta."""
+    basis = simulation.basis
+    level = min(_SHOWN_BITS // basis.d, basis.depth)
+    matrices = {
+        "$K$": simulation.K.block(level),
+        r"$K_\delta$": simulation.observer(0)(delta, epsilon).block(level)[0],
+    }
+    figure = new_figure(7.4, 3.4)
+    edges = [basis.dim(j) for j in range(max(level - 3, 0), level + 1)]
+    for axes, (name, matrix) in zip(figure.subplots(1, 2), matrices.items(), strict=True):
+        moduli = (np.abs(matrix) / (delta or 1e-3 * np.abs(matrix).max() or 1)).clip(0.1)
+        extent = (0, len(matrix), len(matrix), 0)
+        image = axes.imshow(moduli, norm=LogNorm(0.1, 100), cmap="Greys", extent=extent)
+        axes.set(title=name, xticks=edges, yticks=edges, xlabel="coefficient, coarse to fine")
+        axes.spines[:].set_visible(True)
+    unit = r"$\delta$" if delta else "a thousandth of the largest"
+    figure.colorbar(image, ax=figure.axes, label=f"modulus in units of {unit}", extend="both")
+    return figure
+
+
+def reconstruction_figure(summary: Summary, simulation: Simulation, examples: Array) -> Figure:
+    """Figure 2: each method's estimate for the first replicate, at the middle noise level."""
+    study, basis = summary.study, simulation.basis
+    point = len(study.noise) // 2
+    rows = pd.DataFrame(summary.risk).groupby("method", sort=False).nth(point)
+    truth, *estimates = np.sqrt(basis.size) * basis.synthesize(
+        np.vstack([simulation.truth(0), examples[:, point]])
+    )
+    panels = len(rows) + (basis.d == 2)
+    columns = 2 if panels in (1, 2, 4) else 3 if panels < 13 else 4
+    lines = -(-panels // columns)
+    figure = new_figure(8.0, (2.6 if columns == 2 or basis.d == 2 else 1.7) * lines + 0.3)
+    grid = figure.add_gridspec(lines, columns)
+    low, high = truth.min(), truth.max()
+    margin = 0.25 * (high - low) or 1
+    for index, style in enumerate(styles(study).values()):
+        axes, row = figure.add_subplot(grid[index]), rows.iloc[index]
+        score = "declined" if row["excluded"] == "declined" else f"RMSE {row['rmse']:.3g}"
+        axes.set_title(f"{caption(row)}\n{score}")
+        if basis.d == 2:
+            axes.imshow(estimates[index].reshape(basis.shape), vmin=low, vmax=high, cmap="gray")
+            axes.set_axis_off()
+        else:
+            axes.plot(basis.grid()[0], truth, "--", color="k", linewidth=0.7)
+            axes.plot(basis.grid()[0], estimates[index], color=style["color"])
+            axes.set_ylim(low - margin, high + margin)
+    if basis.d == 2:
+        axes = figure.add_subplot(grid[len(rows)], title="truth")
+        axes.imshow(truth.reshape(basis.shape), cmap="gray")
+        axes.set_axis_off()
+    delta, epsilon = study.noise[point]
+    dashed = ", truth dashed" if basis.d == 1 else ""
+    figure.suptitle(rf"{study.name}: $\delta$ = {delta:g}, $\varepsilon$ = {epsilon:g}{dashed}")
+    return figure

@@ -1,4 +1,7 @@
-"""One look for all figures. Markers and dashes repeat the colours, so they read in grey."""
+"""One look for all figures, and the wording that they share with the page and the tables.
+
+Markers and dashes repeat the colours, so they read in grey.
+"""
 
 import io
 import zlib
@@ -9,7 +12,8 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullLocator
 
-from noisyop.config.specs import Study
+from noisyop.rates.tables import RateRow
+from noisyop.study.specs import Study
 
 mpl.rcParams.update(
     {
@@ -103,3 +107,23 @@ def render(name: str, figure: Figure) -> dict[str, bytes]:
         figure.set_layout_engine("none")  # laying it out once is enough
         files[f"{name}.{suffix}"] = buffer.getvalue()
     return files
+
+
+def caption(row: Any) -> str:
+    """A row's method, marked if it is tuned on the truth."""
+    marked = row.oracle and "oracle" not in row.method
+    return f"{row.method} (oracle)" if marked else str(row.method)
+
+
+def outcome(row: RateRow) -> str:
+    """The verdict. An interval that only rules out ``slower`` is worth telling apart."""
+    return "not slower" if row.verdict == "inconclusive" and row.not_slower else row.verdict
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
+def joined(parts: list[str]) -> str:
+    """As "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))

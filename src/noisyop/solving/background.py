@@ -4,12 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from noisyop.core.wavelets import Array
+from noisyop._typing import Array
 from noisyop.errors import InputError
 from noisyop.io.arrays import as_array
+from noisyop.remarks import Kind, Remark
 from noisyop.solving.noise_levels import NoiseLevel
 from noisyop.solving.problem import MeasuredProblem
-from noisyop.solving.remarks import Kind, Remark
 
 _LEAST_QUIET = 20  # channels, to estimate a background from
 _RISE = 0.01  # of the peak

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from noisyop.core.wavelets import Array
+from noisyop._typing import Array
 
 KernelMode = Literal["causal", "periodic", "centred"]
 

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from scipy.linalg import lapack
 
-from noisyop.core.reuse import reusable
-from noisyop.core.wavelets import Array
+from noisyop._typing import Array
 from noisyop.errors import InputError
 from noisyop.io.arrays import as_array
+from noisyop.linalg.reuse import reusable
+from noisyop.remarks import Kind, Remark
 from noisyop.solving.noise_levels import NoiseLevel
 from noisyop.solving.problem import Repeats
-from noisyop.solving.remarks import Kind, Remark
 
 _PRINTED = 1e-3  # what rounding to a few digits may do to a correlation
 _SINGULAR = 1e-10  # of the correlation's largest eigenvalue

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from noisyop.core.threads import blas_threads
-from noisyop.core.wavelets import Array, Basis
+from noisyop._typing import Array
 from noisyop.errors import InputError
+from noisyop.linalg.threads import limit_blas_threads
+from noisyop.measurement.equilibration import detect_scale_jumps, safe_norms
 from noisyop.solving import whitening
 from noisyop.solving.covariance import correlated_level
 from noisyop.solving.dense_uncertainty import DenseUncertainty, restored
@@ -21,8 +22,8 @@ from noisyop.solving.request import Request
 from noisyop.solving.review import review
 from noisyop.solving.solution import Solution
 from noisyop.solving.system import LinearSystem, linear_system
-from noisyop.solving.units import abrupt_units, sizes
 from noisyop.solving.whitening import WhiteSystem
+from noisyop.wavelets.basis import Basis
 
 # Where the noise depends on f, rough estimates on this many unknowns come first.
 _PILOT_ROUNDS, _PILOT_UNKNOWNS = 2, 1024
@@ -36,7 +37,7 @@ def solve_dense(request: Request) -> Solution:
     if request.origin is not None or request.outside is not None:
         raise InputError("origin and outside describe a kernel. Set kernel, or remove them.")
     given = checked_problem(request.K, request.g, request.shape, request.repeats)
-    with blas_threads(min(given.data.mean.size, math.prod(given.shape))):
+    with limit_blas_threads(min(given.data.mean.size, math.prod(given.shape))):
         delta = operator_level(given, request.delta)
         if request.covariance is None:
             epsilon = data_level(given, request.epsilon, delta)
@@ -73,7 +74,7 @@ def solve_problem(
     """The part of ``solve`` that takes the noise as settled."""
     system = linear_system(given, delta, epsilon, background)
     bases = Basis(system.data_shape, wavelet), Basis(system.shape, wavelet)
-    with blas_threads(min(system.K.shape)):
+    with limit_blas_threads(min(system.K.shape)):
         white = _whitened(system, *bases)
         if not (method.plain or system.convolution):
             system, white = _in_better_units(system, white, *bases, method.nonnegative)
@@ -125,8 +126,10 @@ def _in_better_units(
     the evidence must repay that factor.
     """
     noise = 2 * white.delta * np.sqrt(len(white.g))  # a column of mere noise has no unit
-    norms = sizes(white.K, axis=0)
-    units = abrupt_units(norms if system.delta.ndim else norms * (norms > noise), with_trend=True)
+    norms = safe_norms(white.K, axis=0)
+    units = detect_scale_jumps(
+        norms if system.delta.ndim else norms * (norms > noise), with_trend=True
+    )
     if units is None:
         return system, white
     _log.info("Comparing two choices of units for the columns")

@@ -6,14 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from noisyop.core.threads import blas_threads
-from noisyop.core.wavelets import Array
+from noisyop._typing import Array
+from noisyop.linalg.threads import limit_blas_threads
 from noisyop.solving.inversion import EstimatorRun
-from noisyop.solving.uncertainty import Spread, Uncertainty
+from noisyop.uncertainty import FactoredCovariance, Uncertainty
 
 
 @dataclass(frozen=True)
-class PosteriorSpread(Spread):
+class PosteriorSpread(FactoredCovariance):
     """A posterior, plus stationary detail in the waves that are faster than it covers."""
 
     detail: Array  # its power at each frequency of the grid
@@ -61,10 +61,12 @@ class RedrawnSpread(Uncertainty):
         return self._few.covariance()
 
     @cached_property
-    def _few(self) -> Spread:
-        with blas_threads(self.run.basis.size):
+    def _few(self) -> FactoredCovariance:
+        with limit_blas_threads(self.run.basis.size):
             root, own = self.run.redrawn(), self.run.own_sd
-        return Spread(root if own is None else root * own / Spread(root).sd().clip(1e-300))
+        return FactoredCovariance(
+            root if own is None else root * own / FactoredCovariance(root).sd().clip(1e-300)
+        )
 
 
 @dataclass(frozen=True)
@@ -95,7 +97,7 @@ class DenseUncertainty(Uncertainty):
 
     def covariance(self) -> Array:
         seen, size = len(self.units), math.prod(self.shape)
-        with blas_threads(seen):
+        with limit_blas_threads(seen):
             whole = self.seen.covariance() * np.outer(self.units, self.units)
         whole = np.pad(whole, (0, size - seen))
         whole[range(seen, size), range(seen, size)] = np.inf

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from noisyop.core.reuse import reusing
-from noisyop.core.wavelets import Array
+from noisyop._typing import Array
 from noisyop.errors import InputError, place
 from noisyop.io.arrays import as_array
-from noisyop.solving.remarks import Kind, Remark
+from noisyop.linalg.reuse import reusing
+from noisyop.remarks import Kind, Remark
 from noisyop.solving.request import Request
 from noisyop.solving.solution import Functional, Solution
-from noisyop.solving.uncertainty import Uncertainty
+from noisyop.uncertainty import Uncertainty
 
 _TABLE = 4  # under a kernel, a table this many times longer than wide holds a data set a column
 _LISTED = 8  # data sets that a remark names

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noisyop.core.reuse import reusable
-from noisyop.core.wavelets import Array
+from noisyop._typing import Array
+from noisyop.linalg.reuse import reusable
 
 _MEDIAN_MODULUS = 0.6745  # of a standard normal variable
 _MEDIAN_SINGULAR_VALUE = 0.808  # of an n x n matrix of them, over sqrt(n)

@@ -1,7 +1,7 @@
 """The warning for an operator that passes too little of f for a band to be trusted."""
 
-from noisyop.core.wavelets import Basis
-from noisyop.solving.remarks import Kind, Remark
+from noisyop.remarks import Kind, Remark
+from noisyop.wavelets.basis import Basis
 
 # A prior learns from the visible directions how fast detail fades. On auto's panel, no band covers
 # less than 70% with as many as this.

@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from noisyop.core.threads import blas_threads
-from noisyop.core.wavelets import Array
+from noisyop._typing import Array
 from noisyop.errors import InputError
 from noisyop.io.arrays import as_vector
+from noisyop.linalg.threads import limit_blas_threads
+from noisyop.remarks import Kind, Remark
 from noisyop.solving.dense import solve_problem
 from noisyop.solving.method import ChosenMethod
 from noisyop.solving.noise_levels import NoiseLevel
 from noisyop.solving.problem import checked_problem
-from noisyop.solving.remarks import Kind, Remark
 from noisyop.solving.solution import Solution
-from noisyop.solving.uncertainty import Spread
+from noisyop.uncertainty import FactoredCovariance
 
 _POINTS = 64  # at which f is estimated
 _TAIL = 0.005  # of X at either end, whose outliers may not stretch the grid
@@ -116,8 +116,8 @@ def instrumental_regression(
         text = "The instrument is weak: f leans towards the plain regression."
         warnings.append(Remark(Kind.WEAK_INSTRUMENT, text))
     of_line = spread * on_grid @ inverse
-    with blas_threads():
-        uncertainty = Spread.of_covariance(result.covariance + of_line @ of_line.T)
+    with limit_blas_threads():
+        uncertainty = FactoredCovariance.of_covariance(result.covariance + of_line @ of_line.T)
     f, fit = on_grid @ line + bend, on_groups @ line + result.fit
     changed: dict[str, Any] = {"f": f, "x": grid, "g": g, "fit": fit, "_uncertainty": uncertainty}
     return replace(result, notes=notes, warnings=tuple(warnings), **changed)

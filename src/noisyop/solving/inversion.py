@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from noisyop.core.observation import Estimate, Observation, as_estimate
-from noisyop.core.reuse import reusable
-from noisyop.core.wavelets import Array, Basis, to_wavelets
-from noisyop.estimators.auto.mixture import Posterior
+from noisyop._typing import Array
+from noisyop.estimators.empirical_bayes.model_averaging import Posterior
 from noisyop.estimators.linear import linear
+from noisyop.linalg.reuse import reusable
+from noisyop.observation import Estimate, Observation, as_estimate
 from noisyop.solving.method import ChosenMethod
 from noisyop.solving.whitening import WhiteSystem
+from noisyop.wavelets.basis import Basis, to_wavelets
 
 _MOST_DRAWS, _LEAST_DRAWS, _LARGE = 128, 32, 1024  # from so many data on, the least will do
 _BETTER_FIT = 2.0  # the factor in the residual for which least squares replaces Galerkin's method

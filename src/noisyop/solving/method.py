@@ -1,14 +1,15 @@
 """The method that a user chose, bound to its parameters."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from noisyop.core.observation import Observation
 from noisyop.errors import InputError
-from noisyop.estimators.plain import load_estimator
-from noisyop.plugins import catalog
+from noisyop.estimators.adapters import load_estimator
+from noisyop.observation import Observation
+from noisyop.registry import discovery
+from noisyop.registry.spec import MethodSpec
 
 
 @dataclass(frozen=True)
@@ -34,10 +35,8 @@ class ChosenMethod:
                 f"{entry.name} cannot keep f non-negative. Use auto, or a function of your own "
                 "that has the parameter 'nonnegative'."
             )
-        checked = entry.checked(parameters)
-        # A built-in's file may name a second function, which keeps what a study has no use for.
-        fuller = entry.traits.posterior if entry.built_in else None
-        function = load_estimator(replace(entry, name=fuller, function=fuller) if fuller else entry)
+        checked = entry.check(parameters)
+        function, fuller = load_estimator(entry), entry.traits.delegates
         return cls(
             name=entry.name,
             estimator=partial(function, **checked),
@@ -48,9 +47,9 @@ class ChosenMethod:
         )
 
 
-def find_method(method: str | Callable[..., Any]) -> catalog.Entry:
-    return catalog.find("method", method if callable(method) else str(method))
+def find_method(method: str | Callable[..., Any]) -> MethodSpec:
+    return discovery.find("method", method if callable(method) else str(method))
 
 
-def takes(entry: catalog.Entry, parameter: str) -> bool:
-    return parameter in entry.parameters or entry.signature.takes_any
+def takes(entry: MethodSpec, parameter: str) -> bool:
+    return parameter in entry.parameters or entry.takes_any

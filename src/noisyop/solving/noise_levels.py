@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from noisyop.core.reuse import reusable
-from noisyop.core.wavelets import Array
+from noisyop._typing import Array
 from noisyop.errors import InputError
 from noisyop.io.arrays import as_array
-from noisyop.solving import counts, fine_scales, units
+from noisyop.linalg.reuse import reusable
+from noisyop.measurement.equilibration import data_noise_scales, operator_noise_scales
+from noisyop.remarks import Kind, Remark
+from noisyop.solving import counts, fine_scales
 from noisyop.solving.problem import MeasuredProblem, Repeats
-from noisyop.solving.remarks import Kind, Remark
 
 _CONTRADICTION = 2.0  # the factor between a stated level and the fine scales that earns a warning
 _MATTERS = 1.2  # the least factor by which that must change the whole noise of a row
@@ -90,7 +91,7 @@ def _fine_scales_of(K: Array, is_kernel: bool) -> tuple[fine_scales.Level | None
     K, unit = _normalized(K)
     if is_kernel:
         return fine_scales.of_samples(K), unit
-    own = units.units_of_operator_noise(K)
+    own = operator_noise_scales(K)
     K = K if own is None else K / own
     level = fine_scales.of_matrix(K)
     if fine_scales.is_all_noise(K, level.sd):
@@ -108,7 +109,7 @@ def data_level(given: MeasuredProblem, epsilon: Any, delta: NoiseLevel) -> Noise
     (K, K_unit), (g, unit) = _normalized(given.operator.mean), _normalized(given.data.mean)
     if given.kernel:
         return _of_data(known, g, unit, None, smoothing=True)
-    own = None if known else units.units_of_data_noise(K, g)
+    own = None if known else data_noise_scales(K, g)
     if own is None:
         smoothing = fine_scales.is_smoothing(K, _typical(delta.sd / K_unit))
         return _of_data(known, g, unit, K, smoothing)

@@ -1,4 +1,4 @@
-"""Writes a solution to a file."""
+"""Writes a solution to a file, with its figure beside it."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -6,9 +6,9 @@ from typing import IO, Any
 
 import numpy as np
 
-from noisyop.core.wavelets import Array
+from noisyop._typing import Array
 from noisyop.errors import InputError
-from noisyop.io.atomic import atomic
+from noisyop.io.files import atomic
 from noisyop.solving.solution import Solution
 
 FORMAT_VERSION = 1
@@ -103,7 +103,7 @@ def _counts(values: Array) -> Any:
 
 def _write_images(file: IO[bytes], band: dict[str, Array], bits: int) -> None:
     """As 32-bit floats, which image viewers open, unless the values lie outside their range."""
-    from noisyop.io.images import write_tiff
+    from noisyop.io.formats.images import write_tiff
 
     largest = np.abs(band["f"]).max()
     dtype = np.float32 if largest == 0 or 1e-30 < largest < 1e30 else np.float64

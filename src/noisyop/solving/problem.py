@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from noisyop.core.wavelets import Array
+from noisyop._typing import Array
 from noisyop.errors import InputError
 from noisyop.io.arrays import as_array, check_sides
 from noisyop.solving.convolution import KernelMode

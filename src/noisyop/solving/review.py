@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from noisyop.io.arrays import as_array
+from noisyop.remarks import Kind, Remark
 from noisyop.solving.hidden_detail import hidden_detail
 from noisyop.solving.inversion import EstimatorRun
-from noisyop.solving.remarks import Kind, Remark
 from noisyop.solving.request import Request
 from noisyop.solving.solution import Solution
 from noisyop.solving.whitening import WhiteSystem

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from noisyop.core.wavelets import Array
+from noisyop._typing import Array
 from noisyop.errors import InputError
 from noisyop.io.arrays import as_array
-from noisyop.solving.remarks import Remark
-from noisyop.solving.uncertainty import Uncertainty
+from noisyop.remarks import Remark
+from noisyop.uncertainty import Uncertainty
 
 
 class Functional(NamedTuple):

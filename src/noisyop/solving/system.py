@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from noisyop.core.wavelets import Array
+from noisyop._typing import Array
 from noisyop.errors import InputError
+from noisyop.remarks import Kind, Remark
 from noisyop.solving import counts
 from noisyop.solving.background import background
 from noisyop.solving.convolution import Convolution
 from noisyop.solving.noise_levels import NoiseLevel
 from noisyop.solving.problem import MeasuredProblem
-from noisyop.solving.remarks import Kind, Remark
 
 _UNSEEN = 0.1  # a causal column below this share of the first has left the recorded window
 

@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
-from noisyop.core.reuse import reusable
-from noisyop.core.wavelets import Array
+from noisyop._typing import Array
+from noisyop.linalg.reuse import reusable
 from noisyop.solving.system import LinearSystem
 
 _LEAST_COUNT = 0.25  # as a variance, so that an empty channel is not taken as exact

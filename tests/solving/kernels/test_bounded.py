@@ -5,7 +5,7 @@ from scipy.ndimage import convolve
 from scipy.optimize import nnls
 
 from noisyop import solve
-from noisyop.solving.kernels.bounded import _curvature_bound
+from noisyop.estimators.adaptive_smoothing.posterior import _curvature_bound
 
 
 @pytest.fixture(params=[(120,), (14, 14)], ids=["line", "image"])

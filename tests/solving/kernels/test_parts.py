@@ -6,14 +6,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import signal
 
-from noisyop.solving.kernels import undecimated
-from noisyop.solving.kernels.banded import BandedInverse
+from noisyop.estimators.adaptive_smoothing.posterior import BandedPreconditioner, KernelPosterior
+from noisyop.linalg.fft import FFTGrid, laplacian_spectrum, squared_modulus
+from noisyop.measurement.psf_denoising import _undecimated_subbands, denoise_kernel
+from noisyop.operators.differences import DifferencePrior, Differences
 from noisyop.solving.kernels.blur import Blur, reach
-from noisyop.solving.kernels.denoising import denoised
-from noisyop.solving.kernels.differences import DifferencePrior, Differences, roughness
 from noisyop.solving.kernels.kernel import kernel_problem
-from noisyop.solving.kernels.posterior import KernelPosterior
-from noisyop.solving.kernels.torus import Torus, power
 from noisyop.solving.request import Request
 
 QUICK = settings(max_examples=30, derandomize=True, deadline=None)
@@ -45,9 +43,9 @@ def test_the_blur_is_a_convolution_and_its_transpose_is_one(axes, outside, seed)
 
 @pytest.mark.parametrize("box", [(12,), (7, 6), (5, 4, 6)])
 def test_an_even_periodic_prior_has_the_stated_spectrum(box):
-    differences, torus = Differences(box, True), Torus(box, box)
+    differences, torus = Differences(box, True), FFTGrid(box, box)
     prior = DifferencePrior(differences, [np.full(box, m) for m in differences.orders], 0.0)
-    spectrum = sum(m * roughness(torus.frequencies()) ** m for m in differences.orders)
+    spectrum = sum(m * laplacian_spectrum(torus.frequencies()) ** m for m in differences.orders)
     f = np.random.default_rng(0).random(box)
     np.testing.assert_allclose(prior.apply(f), torus.filtered(f, spectrum))
 
@@ -68,14 +66,17 @@ def test_the_band_is_the_whole_inverse_for_a_short_kernel(outside):
     posterior = KernelPosterior(blur, rng.random(30), prior_of(blur.box, False, rng))
     f, inverse = (
         rng.random((2, *blur.box)),
-        BandedInverse.of(blur, posterior.weights, posterior.prior),
+        BandedPreconditioner.of(blur, posterior.weights, posterior.prior),
     )
     np.testing.assert_allclose(inverse(posterior.apply(f)), f, atol=1e-8)
 
 
 @pytest.mark.parametrize("shape", [(37,), (20, 13)])
 def test_the_frame_is_tight_on_any_shape(shape):
-    total = sum(power(band.response) for band in undecimated.bands(Torus(shape, shape), "sym4"))
+    total = sum(
+        squared_modulus(band.response)
+        for band in _undecimated_subbands(FFTGrid(shape, shape), "sym4")
+    )
     np.testing.assert_allclose(total, 1, atol=1e-9)
 
 
@@ -83,6 +84,6 @@ def test_denoising_keeps_wings_that_are_fainter_than_the_noise():
     squares = np.sum((np.indices((61, 61)) - 30) ** 2, axis=0)
     kernel = np.exp(-squares / 4) + 0.004 * np.exp(-squares / 400)
     noise = 0.01 * np.random.default_rng(0).standard_normal(kernel.shape)
-    found = denoised(kernel + noise, np.array(0.01), None).values
+    found = denoise_kernel(kernel + noise, np.array(0.01), None).values
     assert np.linalg.norm(found - kernel) < 0.4 * np.linalg.norm(noise)
     assert found[squares > 50].sum() == pytest.approx(kernel[squares > 50].sum(), rel=0.3)

@@ -7,9 +7,9 @@ from typing import Self
 import numpy as np
 from scipy.fft import next_fast_len
 
-from noisyop.core.wavelets import Array
+from noisyop._typing import Array, Transform
+from noisyop.linalg.fft import FFTGrid, crop, squared_modulus
 from noisyop.solving.kernels.kernel import KernelProblem, check_size
-from noisyop.solving.kernels.torus import Torus, Transform, corner, power
 
 _NEGLIGIBLE = 1e-9  # the share of a kernel's modulus that its trimmed ends may hold
 
@@ -18,7 +18,7 @@ _NEGLIGIBLE = 1e-9  # the share of a kernel's modulus that its trimmed ends may 
 class Blur:
     """The box is the record, and every sample beyond it that is unknown and reaches it."""
 
-    torus: Torus
+    torus: FFTGrid
     kernel: Array
     origin: tuple[int, ...]  # the entry of the kernel that joins the box's corner to the record's
     box: tuple[int, ...]
@@ -37,7 +37,7 @@ class Blur:
         unwrapped = np.max([origin + n, length - 1 - origin + box, length, box], axis=0)
         sides = [next_fast_len(side, real=True) for side in unwrapped.tolist()]
         return cls(
-            Torus(grid if problem.periodic else tuple(sides), grid),
+            FFTGrid(grid if problem.periodic else tuple(sides), grid),
             kernel,
             tuple(origin.tolist()),
             tuple(box.tolist()),
@@ -51,19 +51,19 @@ class Blur:
 
     @property
     def gain(self) -> Array:
-        return power(self.response)
+        return squared_modulus(self.response)
 
     def apply(self, f: Array, response: Transform | None = None) -> Array:
         response = self.response if response is None else response
-        return corner(self.torus.filtered(f, response), self.torus.record)
+        return crop(self.torus.filtered(f, response), self.torus.record)
 
     def transpose(self, g: Array) -> Array:
-        return corner(self.torus.filtered(g, self.response.conj()), self.box)
+        return crop(self.torus.filtered(g, self.response.conj()), self.box)
 
     def felt(self, weights: Array) -> Array:
         """At each unknown, the mean weight of the data that it moves, with 0 for missing ones."""
         squares = self.torus.response(self.kernel**2 / np.sum(self.kernel**2), self.origin)
-        return np.maximum(corner(self.torus.filtered(weights, squares.conj()), self.box), 0)
+        return np.maximum(crop(self.torus.filtered(weights, squares.conj()), self.box), 0)
 
 
 def reach(problem: KernelProblem, kernel: Array, variance: Array) -> tuple[slice, ...]:

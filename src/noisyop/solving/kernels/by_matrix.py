@@ -6,18 +6,18 @@ through FFTs, and taken off first.
 
 from dataclasses import replace
 
-from noisyop.core.threads import blas_threads
-from noisyop.core.wavelets import Array
+from noisyop._typing import Array
 from noisyop.errors import InputError
+from noisyop.estimators.adaptive_smoothing.estimator import Rounds
 from noisyop.io.arrays import LARGEST_SIDE
+from noisyop.linalg.threads import limit_blas_threads
+from noisyop.remarks import Kind, Remark
 from noisyop.solving.covariance import correlated_level
 from noisyop.solving.dense import solve_problem, with_noise_remarks
-from noisyop.solving.kernels.estimate import Rounds
 from noisyop.solving.kernels.kernel import KernelProblem
 from noisyop.solving.kernels.model import KernelModel
 from noisyop.solving.noise_levels import data_level
 from noisyop.solving.problem import Repeats
-from noisyop.solving.remarks import Kind, Remark
 from noisyop.solving.request import Request
 from noisyop.solving.solution import Solution
 
@@ -57,7 +57,7 @@ def solve_by_matrix(problem: KernelProblem, model: KernelModel, request: Request
 
 
 def _from_outside(model: KernelModel) -> Array:
-    with blas_threads():
+    with limit_blas_threads():
         f = Rounds(model, nonnegative=False).run().f
     f[model.blur.record] = 0
     return model.g_unit * model.recorded * model.blur.apply(f)

@@ -4,21 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from noisyop.core.threads import blas_threads
-from noisyop.core.wavelets import Basis
+from noisyop.estimators.adaptive_smoothing.estimator import Rounds
+from noisyop.estimators.adaptive_smoothing.uncertainty import KernelUncertainty, ResidualCovariance
+from noisyop.linalg.threads import limit_blas_threads
+from noisyop.remarks import Kind, Remark
 from noisyop.solving.dense import with_noise_remarks
 from noisyop.solving.kernels import guards
 from noisyop.solving.kernels.by_matrix import check_fits, solve_by_matrix
-from noisyop.solving.kernels.errors import Errors
-from noisyop.solving.kernels.estimate import Rounds
 from noisyop.solving.kernels.kernel import KernelProblem, kernel_problem
 from noisyop.solving.kernels.model import KernelModel, model_of
-from noisyop.solving.kernels.uncertainty import KernelUncertainty
 from noisyop.solving.kernels.unseen import with_unseen
 from noisyop.solving.noise_levels import NoiseLevel
-from noisyop.solving.remarks import Kind, Remark
 from noisyop.solving.request import Request
 from noisyop.solving.solution import Solution
+from noisyop.wavelets.basis import Basis
 
 
 def deconvolve(request: Request) -> Solution:
@@ -26,11 +25,11 @@ def deconvolve(request: Request) -> Solution:
     problem = kernel_problem(request)
     if needs_matrix := not request.method.posterior or request.covariance is not None:
         check_fits(problem)
-    with blas_threads():
+    with limit_blas_threads():
         model = model_of(problem, request.epsilon, request.background)
     if not needs_matrix:
         Basis((2,), request.wavelet)  # it has no use here, but a misspelt one is refused
-        with blas_threads():
+        with limit_blas_threads():
             solution = _by_fft(model, request)
     else:
         solution = solve_by_matrix(problem, model, request)
@@ -42,7 +41,7 @@ def deconvolve(request: Request) -> Solution:
 def _by_fft(model: KernelModel, request: Request) -> Solution:
     estimate = Rounds(model, request.nonnegative).run()
     fit = np.where(model.recorded, model.blur.apply(estimate.f), np.nan)
-    variances = Errors(model, estimate.f).variances()
+    variances = ResidualCovariance(model, estimate.f).variances()
     residuals = (model.g - fit) / np.sqrt(variances)
     notes, warnings = guards.of_residuals(residuals, model.noise.colour is not None)
     # A stray count where the fit expects none is no outlier, so its own variance counts too.

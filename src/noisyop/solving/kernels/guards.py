@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from noisyop.core.wavelets import Array
+from noisyop._typing import Array
+from noisyop.remarks import Kind, Remark
 from noisyop.solving.kernels.kernel import KernelProblem, peak
-from noisyop.solving.remarks import Kind, Remark
 
 _CLEAR = 5.0  # standard deviations
 

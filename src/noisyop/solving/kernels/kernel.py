@@ -6,7 +6,7 @@ from typing import Any, get_args
 
 import numpy as np
 
-from noisyop.core.wavelets import Array
+from noisyop._typing import Array
 from noisyop.errors import InputError, suggest
 from noisyop.io.arrays import as_array
 from noisyop.solving.convolution import KernelMode

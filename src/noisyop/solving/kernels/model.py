@@ -7,19 +7,20 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import uniform_filter
 
-from noisyop.core.wavelets import Array
+from noisyop._typing import Array
 from noisyop.errors import InputError
+from noisyop.linalg.fft import FFTGrid
+from noisyop.measurement.psf_denoising import denoise_kernel
+from noisyop.noise.periodogram import add_leakage, fill_masked, taper
+from noisyop.remarks import Kind, Remark
 from noisyop.solving import counts
 from noisyop.solving.background import background
-from noisyop.solving.kernels import noise as data_noise
+from noisyop.solving.kernels import noise
 from noisyop.solving.kernels.blur import Blur, reach
-from noisyop.solving.kernels.denoising import denoised
 from noisyop.solving.kernels.kernel import KernelProblem
 from noisyop.solving.kernels.noise import DataNoise
-from noisyop.solving.kernels.periodogram import Periodogram, leaked, taper, without_outliers
-from noisyop.solving.kernels.torus import Torus
+from noisyop.solving.kernels.periodogram import Periodogram
 from noisyop.solving.noise_levels import NoiseLevel, known_level, operator_level
-from noisyop.solving.remarks import Kind, Remark
 
 _LEAST_COUNT = 0.05  # the variance of a channel in which nothing is expected
 
@@ -72,7 +73,7 @@ class KernelModel:
         """Without the data that hardly count."""
         if not self.noise.variance.ndim or self.count:
             return self.g
-        return without_outliers(self.g, self.noise.variance)[0]
+        return fill_masked(self.g, self.noise.variance)[0]
 
     @cached_property
     def _least_expected(self) -> Array:
@@ -126,7 +127,7 @@ def _blur(
     if not values[part].any():
         raise InputError("K is all zero on the recorded rows, so the data say nothing about f.")
     Blur.of(problem, values, part)  # refuses what is too large before any work is done
-    kernel = denoised(values / unit, delta.sd / unit, problem.error_colour)
+    kernel = denoise_kernel(values / unit, delta.sd / unit, problem.error_colour)
     blur = Blur.of(problem, kernel.values, part)
     if not kernel.variance.any():
         return blur, None, unit
@@ -145,20 +146,20 @@ def _noise(
     variance = np.broadcast_to(0.0 if stated is None else stated, g.shape)[rows]
     g = g[rows]
     if stated is not None and stated.ndim:
-        g, variance = without_outliers(g, variance)
+        g, variance = fill_masked(g, variance)
     # Under a causal kernel g rises from nothing, and fading that would hide its sharpest part.
     cut_at_start = problem.is_open or any(problem.origin)
     ends = (False, False) if problem.periodic else (cut_at_start, True)
     window = taper(g.shape, *ends)
     if ends[0]:
         g = g - np.average(g, weights=window)
-    torus = Torus(blur.torus.shape, g.shape)
-    gain = blur.gain if problem.periodic else leaked(torus, blur.gain)
+    torus = FFTGrid(blur.torus.shape, g.shape)
+    gain = blur.gain if problem.periodic else add_leakage(torus, blur.gain)
     gain = gain if error is None else gain + error.spectrum
     data, scatter = Periodogram(torus, g[None], window, gain), None
     if stated is None:
-        return data_noise.estimated(data)
+        return noise.estimated(data)
     if repeats is not None and np.ptp(repeats, axis=0).any():
         deviations = (repeats - repeats.mean(axis=0))[:, rows]
         scatter = Periodogram(torus, deviations, taper(g.shape, True, True), 0 * gain)
-    return data_noise.stated(data, stated, float(np.average(variance, weights=window**2)), scatter)
+    return noise.stated(data, stated, float(np.average(variance, weights=window**2)), scatter)

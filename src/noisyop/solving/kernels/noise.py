@@ -4,14 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from noisyop.core.wavelets import Array
-from noisyop.solving.kernels import spectra
-from noisyop.solving.kernels.cells import FrequencyCells
-from noisyop.solving.kernels.colours import COLOURS
-from noisyop.solving.kernels.differences import roughness
+from noisyop._typing import Array
+from noisyop.linalg.fft import laplacian_spectrum
+from noisyop.noise.periodogram import BinnedPeriodogram
+from noisyop.noise.whittle import COLOURS, WhittleFit, fit_whittle
+from noisyop.remarks import Kind, Remark
 from noisyop.solving.kernels.periodogram import Periodogram
-from noisyop.solving.kernels.spectra import Spectra
-from noisyop.solving.remarks import Kind, Remark
 
 _SURE, _LIKELY = 8.0, 4.0  # gains in log posterior that coloured noise brings over white
 _QUIET = 0.1  # the share of frequencies at which noise must dominate, to be measured
@@ -29,9 +27,9 @@ _GUESS = Remark(
 class DataNoise:
     variance: Array  # of each datum
     level: float  # their mean
-    fitted: Spectra
-    colour: Spectra | None  # its noise has the shape of the spectrum, unless that is white
-    cells: FrequencyCells
+    fitted: WhittleFit
+    colour: WhittleFit | None  # its noise has the shape of the spectrum, unless that is white
+    cells: BinnedPeriodogram
     scale: float = 1.0  # by which a stated variance was raised
     seen: float | None = None  # the variance that the spectrum shows, if not the stated one
     warnings: tuple[Remark, ...] = ()
@@ -65,7 +63,7 @@ def stated(
     variance = np.maximum(variance, _LEAST_VARIANCE)
     colour = None if scatter is None else _colour(_best(scatter, None)[0])
     if colour is not None:
-        return DataNoise(variance, mean, spectra.fit(cells, mean, colour.colour), colour, cells)
+        return DataNoise(variance, mean, fit_whittle(cells, mean, colour.colour), colour, cells)
     free, doubtful = _best(data, None)
     seen = _variance(cells, free)
     if free.colour is None and not doubtful and 1 / 1.3 < seen / mean < 1.3:
@@ -80,11 +78,11 @@ def stated(
     return DataNoise(scale * variance, scale * mean, free, _colour(free), cells, scale, seen)
 
 
-def _best(data: Periodogram, variance: float | None) -> tuple[Spectra, bool]:
+def _best(data: Periodogram, variance: float | None) -> tuple[WhittleFit, bool]:
     """The fit to believe, and whether the choice is in doubt."""
     cells = data.cells
-    white = spectra.fit(cells, variance)
-    rivals = sorted((spectra.fit(cells, variance, c) for c in COLOURS), key=lambda fit: fit.cost)
+    white = fit_whittle(cells, variance)
+    rivals = sorted((fit_whittle(cells, variance, c) for c in COLOURS), key=lambda fit: fit.cost)
     # No measurement is free of noise, so a white fit that finds none needs less to be beaten.
     needed = _LIKELY if _quiet(cells, white) >= _QUIET else 0.0
     for rival in rivals[:3]:
@@ -99,35 +97,37 @@ def _best(data: Periodogram, variance: float | None) -> tuple[Spectra, bool]:
     return white, False
 
 
-def _gain(cells: FrequencyCells, old: Spectra, new: Spectra) -> float:
+def _gain(cells: BinnedPeriodogram, old: WhittleFit, new: WhittleFit) -> float:
     """Discounted where even the new fit is poor, as a smooth model of a rugged spectrum is."""
     return (old.cost - new.cost) / max(2 * new.cost / len(cells.share), 1.0)
 
 
-def _leaves_signal(cells: FrequencyCells, fitted: Spectra) -> bool:
+def _leaves_signal(cells: BinnedPeriodogram, fitted: WhittleFit) -> bool:
     """A smooth signal could pass for coloured noise as a whole. Nobody measures noise alone."""
     signal = cells.share @ (cells.gain * fitted.signal(cells.frequencies))
     return bool(not cells.gain.any() or signal > 3 * _variance(cells, fitted))
 
 
-def _could_be_signal(cells: FrequencyCells, fitted: Spectra) -> bool:
+def _could_be_signal(cells: BinnedPeriodogram, fitted: WhittleFit) -> bool:
     """Whether the coloured noise is as smooth as whatever passes the kernel."""
     of_noise, of_kernel = (
-        cells.share @ (roughness(cells.frequencies) * spectrum) / (cells.share @ spectrum or 1)
+        cells.share
+        @ (laplacian_spectrum(cells.frequencies) * spectrum)
+        / (cells.share @ spectrum or 1)
         for spectrum in (fitted.coloured_noise(cells.frequencies), cells.gain)
     )
     return bool(of_noise < of_kernel)
 
 
-def _quiet(cells: FrequencyCells, fitted: Spectra, among: Array | bool = True) -> float:
+def _quiet(cells: BinnedPeriodogram, fitted: WhittleFit, among: Array | bool = True) -> float:
     """The share of the frequencies at which noise dominates."""
     signal = cells.gain * fitted.signal(cells.frequencies)
     return float(cells.share @ (among * (fitted.noise(cells.frequencies) > 3 * signal)))
 
 
-def _colour(fitted: Spectra) -> Spectra | None:
+def _colour(fitted: WhittleFit) -> WhittleFit | None:
     return None if fitted.colour is None else fitted
 
 
-def _variance(cells: FrequencyCells, fitted: Spectra) -> float:
+def _variance(cells: BinnedPeriodogram, fitted: WhittleFit) -> float:
     return float(cells.share @ fitted.noise(cells.frequencies))

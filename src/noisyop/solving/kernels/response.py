@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import fft
 
-from noisyop.core.wavelets import Array
+from noisyop._typing import Array
 from noisyop.errors import InputError
 from noisyop.io.arrays import as_array, as_complex
-from noisyop.solving.kernels.torus import Torus
+from noisyop.linalg.fft import FFTGrid
 
 
 class ImpulseResponse(NamedTuple):
@@ -38,7 +38,7 @@ def impulse_response(K: Any, delta: Any, grid: tuple[int, ...]) -> ImpulseRespon
     if delta is None:
         return ImpulseResponse(kernel, origin, None, None)
     variances = _variances(delta, response.shape)
-    mean = Torus(shape, shape).mean(variances)
+    mean = FFTGrid(shape, shape).mean(variances)
     colour = variances / mean if np.ptp(variances) else None
     return ImpulseResponse(kernel, origin, float(np.sqrt(mean / kernel.size)), colour)
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from noisyop.core.wavelets import Array
-from noisyop.solving.remarks import Kind, Remark
+from noisyop._typing import Array
+from noisyop.remarks import Kind, Remark
 from noisyop.solving.solution import Solution
-from noisyop.solving.uncertainty import Uncertainty
+from noisyop.uncertainty import Uncertainty
 
 _SEEN = 0.01  # of the best covered sample's squared effect on the record
 _SHORT = 0.1  # of the record. Over up to this much, f is continued; over more it is set to 0.

@@ -1,1 +1,0 @@
-"""Turns YAML into typed, frozen specifications of studies."""

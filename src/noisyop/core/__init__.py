@@ -1,1 +1,0 @@
-"""Wavelets, Galerkin matrices, the observation and its noise. Nothing here knows of files."""

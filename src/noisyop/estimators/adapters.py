@@ -1,0 +1,55 @@
+"""Runs a method that is written on plain arrays, ``f = method(K, g)``, as an estimator."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from noisyop._typing import Array
+from noisyop.errors import InputError
+from noisyop.estimators.parameter_choice import run_on_grid
+from noisyop.observation import Observation
+from noisyop.registry.spec import GRID_PARAMETERS, OBSERVED, MethodSpec
+
+
+def load_estimator(entry: MethodSpec) -> Callable[..., object]:
+    """The method as a function of an observation and the entry's parameters, in either style."""
+    function = entry.function
+    if not entry.plain:
+        return function
+    asked = entry.own_parameters
+
+    def estimator(observation: Observation, **parameters: Any) -> Array:
+        grid: dict[str, Any] = {
+            key: parameters.get(key, x.default) for key, x in GRID_PARAMETERS.items()
+        }
+        grid |= {key: GRID_PARAMETERS[key].default for key in ("level", "c") if key in asked}
+        own = {key: x for key, x in parameters.items() if key in asked or key not in grid}
+        observed = observation.delta, observation.epsilon, observation.basis.d
+        own |= {key: x for key, x in zip(OBSERVED, observed, strict=True) if key in asked}
+        return run_on_grid(partial(_call_on_samples, partial(function, **own)), observation, **grid)
+
+    return estimator
+
+
+def _call_on_samples(function: Callable[[Array, Array], object], problem: Observation) -> Array:
+    """The change of basis is orthogonal, so each entry of K and g keeps its noise level."""
+    rows, columns = problem.data_basis, problem.basis
+    K = problem.shared("samples", lambda: rows.synthesize(columns.synthesize(problem.K).T).T)
+    return columns.analyze(as_samples(function(K.copy(), rows.synthesize(problem.g)), columns.size))
+
+
+def as_samples(answer: object, size: int) -> Array:
+    """A plain method's answer as a vector. A column or an image will do."""
+    if isinstance(answer, tuple) and any(np.ndim(part) for part in answer):
+        raise InputError("it returned a tuple. Return the estimate alone, as solver(K, g)[0]")
+    samples = np.asarray(answer)
+    if samples.dtype.kind not in "fiu":
+        what = "None" if answer is None else f"values of type {samples.dtype}"
+        raise InputError(f"it returned {what}, not real samples")
+    if samples.size != size:
+        raise InputError(f"it returned shape {samples.shape}, but K has {size} columns")
+    if not np.isfinite(samples).all():
+        raise InputError("it returned NaN or infinite samples")
+    return samples.astype(float).ravel()

@@ -1,0 +1,1 @@
+"""The method ``adaptive_smoothing``: deconvolution by FFTs, with a locally fitted penalty."""

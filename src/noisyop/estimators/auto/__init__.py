@@ -1,1 +1,0 @@
-"""The method ``auto``: Bayesian estimates under several priors, averaged by their evidence."""

@@ -1,0 +1,298 @@
+"""The posterior of f under one prior, whose hyperparameters maximize the marginal likelihood.
+
+That likelihood, the evidence, also selects how many levels the data can inform.
+"""
+
+import logging
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import cho_solve, lapack, solve_triangular
+
+from noisyop._typing import Array
+from noisyop.estimators.empirical_bayes import priors
+from noisyop.estimators.empirical_bayes.priors import Prior
+from noisyop.wavelets.basis import Basis
+
+_ITERATIONS = 30
+_STEP_TOLERANCE = 1e-3  # in log evidence per atom, for one more step
+_LONGEST_STEP = 4.0  # in any log variance
+_LOSS = 6.0  # in log evidence: what a widened prior may cost, beside 1 for each resolved weight
+_NOISE_DRIFT = 0.2  # in any log variance, before the rows are weighted afresh
+
+_SIGNIFICANT = 3.5  # standard deviations
+
+_FIRST_DIMENSION = 32
+_RESTARTS = 3  # a huge f inflates the operator's error, and so hides part of the understatement
+_LARGE_LIFT = 3.0  # in a log variance: the fit may have settled on a mode that misses a level
+_REFIT_MARGIN = 1.0  # in log evidence, for a new fit on the same levels
+_PATIENCE = 5.0  # the loss in log evidence at which a further level is taken back
+_LOOK_AHEAD = 2  # so many levels past the current one are tested jointly, and the rest singly
+
+
+@dataclass(frozen=True)
+class NoisyLinearModel:
+    """g = K f + noise, where the entries of K have the variances V and those of g ``floor``."""
+
+    K: Array
+    V: Array
+    g: Array
+    floor: float
+
+    def noise(self, energy: Array) -> Array:
+        """The variance of each row of g - K f, given the mean squares of f's coefficients."""
+        return np.asarray(self.floor + self.V[:, : len(energy)] @ energy)
+
+
+class Regression:
+    """A linear model whose rows are weighted to unit noise."""
+
+    def __init__(self, design: Array, g: Array, noise: Array) -> None:
+        self.noise = noise
+        self.design = design / np.sqrt(noise)[:, None]
+        self.data = g / np.sqrt(noise)
+        self.gram = self.design.T @ self.design
+        self.projections = self.data @ self.design
+
+
+class GaussianPosterior:
+    """The posterior of a regression's weights, given their prior log variances."""
+
+    def __init__(self, regression: Regression, log_variances: Array) -> None:
+        self.sd = np.exp(log_variances / 2)
+        precision = regression.gram * self.sd
+        precision *= self.sd[:, None]
+        diagonal = np.einsum("ii->i", precision)
+        diagonal += 1 + 1e-13 * diagonal  # the last term outweighs the Gram matrix's rounding
+        self.factor = lapack.dpotrf(precision.T, lower=True, overwrite_a=True)[0]
+        self.standardized = lapack.dpotrs(
+            self.factor, self.sd * regression.projections, lower=True
+        )[0]
+        self.mean = self.sd * self.standardized
+        self.residual = regression.data - regression.design @ self.mean
+        misfit = self.residual @ self.residual + self.standardized @ self.standardized
+        volume = 2 * np.log(self.factor.diagonal()).sum() + np.log(regression.noise).sum()
+        self.log_evidence = float(-(misfit + volume) / 2)
+
+    @cached_property
+    def root(self) -> Array:
+        """R with R'R the posterior covariance."""
+        return np.asarray(lapack.dtrtri(self.factor, lower=True)[0] * self.sd)
+
+    @cached_property
+    def variances(self) -> Array:
+        return np.asarray(np.einsum("ij,ij->j", self.root, self.root))
+
+    @property
+    def resolved(self) -> Array:
+        """The share of each weight's prior variance that the data remove."""
+        return np.asarray(1 - self.variances / self.sd**2)
+
+
+@dataclass(frozen=True)
+class EvidenceFit:
+    prior: Prior
+    theta: Array
+    regression: Regression
+    posterior: GaussianPosterior
+    curvature: Array  # the Cholesky factor of theta's posterior precision
+
+    @property
+    def log_evidence(self) -> float:
+        """With theta integrated out by Laplace's approximation."""
+        penalty = self.theta @ self.theta / 2 + np.log(self.curvature.diagonal()).sum()
+        return float(self.posterior.log_evidence - penalty)
+
+    def shifted(self, deviations: float) -> GaussianPosterior:
+        """The posterior with each log variance so many standard deviations above its mode."""
+        mode = self.prior.log_variances(self.theta)
+        return GaussianPosterior(self.regression, mode + deviations * self._spread)
+
+    def widened(self, deviations: float) -> GaussianPosterior:
+        """Shifted up, but by less where the data refute that much.
+
+        They bound a variance that they do not resolve from above only, which no spread can express.
+        """
+        allowed = _LOSS + self.posterior.resolved.sum()
+        for shift in deviations * 0.75 ** np.arange(8):
+            wide = self.shifted(shift)
+            if wide.log_evidence > self.posterior.log_evidence - allowed:
+                break
+        return wide
+
+    @cached_property
+    def _spread(self) -> Array:
+        whitened = solve_triangular(self.curvature, self.prior.loadings.T, lower=True)
+        return np.asarray(np.linalg.norm(whitened, axis=0))
+
+
+def maximize_evidence(
+    model: NoisyLinearModel, prior: Prior, theta: Array, noise: Array, *, follow: bool = False
+) -> EvidenceFit:
+    """Fisher scoring from the given theta.
+
+    With ``follow``, which needs wavelets for atoms, the noise of the rows follows the estimate.
+    """
+    logging.getLogger(__name__).info("Fitting a prior on %d atoms", len(prior.mean))
+    design, loadings = prior.design(model.K), prior.loadings
+    theta = np.pad(theta, (0, loadings.shape[1]))[: loadings.shape[1]]
+    regression = Regression(design, model.g, noise)
+
+    def posterior_at(point: Array) -> GaussianPosterior:
+        return GaussianPosterior(regression, prior.log_variances(point))
+
+    posterior = posterior_at(theta)
+    for _ in range(_ITERATIONS):
+        if follow:
+            noise = model.noise(posterior.mean**2 + posterior.variances)
+        reweigh = np.abs(np.log(noise / regression.noise)).max() > _NOISE_DRIFT
+        if reweigh:
+            regression = Regression(design, model.g, noise)
+            posterior = posterior_at(theta)
+        resolved = posterior.resolved
+        score = (posterior.standardized**2 - resolved) / 2
+        # The positive score damps the step of a variance that is far too small.
+        weighted = loadings * np.sqrt(resolved**2 / 2 + np.maximum(score, 0))[:, None]
+        curvature = np.linalg.cholesky(np.eye(len(theta)) + weighted.T @ weighted)
+        gradient = score @ loadings - theta
+        step = cho_solve((curvature, True), gradient, check_finite=False)
+        if gradient @ step < _STEP_TOLERANCE * len(prior.mean) and not reweigh:
+            break
+        step /= max(1, np.abs(loadings @ step).max() / _LONGEST_STEP)
+        for trial in theta + 3.0 ** -np.arange(5)[:, None] * step:
+            candidate = posterior_at(trial)
+            if (
+                candidate.log_evidence - trial @ trial / 2
+                > posterior.log_evidence - theta @ theta / 2
+            ):
+                theta, posterior = trial, candidate
+                break
+        else:
+            if not reweigh:
+                break
+    return EvidenceFit(prior, theta, regression, posterior, curvature)
+
+
+def significant_excess_variance(mean_square: ArrayLike, count: ArrayLike) -> Array:
+    """A pool's variance beyond the noise, or 0 if chance explains it (Wilson and Hilferty)."""
+    spread = 2 / (9 * np.asarray(count))
+    limit = (1 - spread + _SIGNIFICANT * np.sqrt(spread)) ** 3
+    return np.where(np.greater(mean_square, limit), np.subtract(mean_square, 1), 0.0)
+
+
+def select_level(
+    model: NoisyLinearModel, basis: Basis, first_noise: float
+) -> tuple[int, EvidenceFit]:
+    """The level and its fit. If the residuals refute the noise, it starts again with more.
+
+    Under too little noise, a fit explains the rest by a huge f in directions that K hardly passes.
+    """
+    for _ in range(_RESTARTS):
+        level, result = _add_levels(model, basis, first_noise)
+        factor = _understatement(result.posterior)
+        if factor == 1:
+            return level, result
+        del result  # a fit holds several large matrices
+        model = replace(model, V=factor * model.V, floor=factor * model.floor)
+        first_noise *= factor
+    return _add_levels(model, basis, first_noise)
+
+
+def _understatement(posterior: GaussianPosterior) -> float:
+    """The residuals' variance over the noise's, or 1 if chance explains it."""
+    freedom = max(len(posterior.residual) - posterior.resolved.sum(), 1)
+    return 1 + float(
+        significant_excess_variance(posterior.residual @ posterior.residual / freedom, freedom)
+    )
+
+
+def _add_levels(
+    model: NoisyLinearModel, basis: Basis, first_noise: float
+) -> tuple[int, EvidenceFit]:
+    """Fit one variance a level, on ever more levels, until the finest holds no visible signal."""
+    level = next((j for j in range(basis.depth) if basis.dim(j) >= _FIRST_DIMENSION), basis.depth)
+    noise = np.full(len(model.g), first_noise)
+    current = maximize_evidence(
+        model, priors.wavelets(basis, level), np.zeros(1), noise, follow=True
+    )
+    for _ in range(basis.depth + 2):
+        finer = _refine(model, basis, level, current)
+        if finer is None:
+            break
+        level, current = finer
+    return level, current
+
+
+def _refine(
+    model: NoisyLinearModel, basis: Basis, level: int, current: EvidenceFit
+) -> tuple[int, EvidenceFit] | None:
+    """A fit that reaches one level past all visible signal, or None if the current one will do."""
+    visible = _visible_levels(model, basis, level, current)
+    finer = min(max(level, max(visible, default=0) + 1), basis.depth)
+    prior = priors.wavelets(basis, finer)
+    theta, lift = _lift_variances(prior, current.theta, visible)
+    if finer == level and lift < _LARGE_LIFT:
+        return None
+    trial = maximize_evidence(model, prior, theta, current.regression.noise, follow=True)
+    needed = current.log_evidence + (_REFIT_MARGIN if finer == level else -_PATIENCE)
+    return None if trial.log_evidence < needed else (finer, trial)
+
+
+def _visible_levels(
+    model: NoisyLinearModel, basis: Basis, level: int, current: EvidenceFit
+) -> dict[int, float]:
+    """The levels that explain more of the data than chance would, with their variances."""
+    precisions = np.einsum("ij,ij,i->j", model.K, model.K, 1 / current.regression.noise) + 1e-30
+    gains = _explained_squares(model, basis.dim(level + _LOOK_AHEAD), current, precisions)
+    variances = np.bincount(basis.levels, gains) / np.bincount(basis.levels, precisions)
+    return {
+        j: variance
+        for j, variance in enumerate(variances)
+        if _exceeds_chance(gains[basis.levels == j], leap=j - level)
+    }
+
+
+def _explained_squares(
+    model: NoisyLinearModel, near: int, current: EvidenceFit, precisions: Array
+) -> Array:
+    """What each wavelet explains beyond the coarser ones. By chance it is chi-squared, or less.
+
+    That is exact for the first ``near``. The Gram matrix of the rest would cost more than the whole
+    fit, so each of those is tested alone against the residual.
+    """
+    noise, f = current.regression.noise, current.posterior.mean
+    vague_prior = np.log(np.maximum(max(1.0, f @ f), 1e4 / precisions[:near]))
+    joint = GaussianPosterior(Regression(model.K[:, :near], model.g, noise), vague_prior)
+    in_turn = (joint.standardized @ joint.factor) ** 2
+    residual = model.g - model.K[:, :near] @ joint.mean
+    alone = ((residual / noise) @ model.K[:, near:]) ** 2 / precisions[near:]
+    return np.concatenate([in_turn, alone])
+
+
+def _exceeds_chance(gains: Array, leap: int) -> bool:
+    """Whether a level's gains do so, together or singly. A leap asks for more evidence."""
+    count, sigmas = len(gains), 3 if leap <= 1 else 6
+    if leap <= _LOOK_AHEAD:
+        limit_of_sum = count + sigmas * np.sqrt(2 * count) + 2
+    else:  # gains that were tested singly are not independent
+        limit_of_sum = 4 * count + sigmas**2
+    limit_of_largest = 2 * np.log(count) + sigmas**2
+    return bool(gains.sum() > limit_of_sum or gains.max() > limit_of_largest)
+
+
+def _lift_variances(
+    prior: priors.Prior, theta: Array, visible: dict[int, float]
+) -> tuple[Array, float]:
+    """Theta with each level's variance lifted to what is visible, and the largest lift.
+
+    Far below that, a variance's score vanishes and no step would raise it.
+    """
+    theta = np.pad(theta, (0, prior.loadings.shape[1] - len(theta)))
+    first_of_level = np.unique(prior.scale, return_index=True)[1]
+    log_variances = prior.log_variances(theta)[first_of_level]
+    lifts = np.zeros(len(first_of_level))
+    for level, variance in visible.items():
+        lifts[level] = max(np.log(variance) - log_variances[level], 0)
+    return theta + np.linalg.solve(prior.loadings[first_of_level], lifts), float(lifts.max())

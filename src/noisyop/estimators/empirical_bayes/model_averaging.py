@@ -1,0 +1,167 @@
+"""Averages the posteriors of rival priors by their evidence, with or without the bound f >= 0."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import solve_triangular
+from scipy.optimize import nnls
+
+from noisyop._typing import Array
+from noisyop.estimators.empirical_bayes.evidence import (
+    GaussianPosterior,
+    NoisyLinearModel,
+    Regression,
+)
+from noisyop.estimators.empirical_bayes.sparse_bayes import (
+    PROFILES,
+    Dictionary,
+    SparseFit,
+    build_dictionary,
+    fit_sparse_bayes,
+)
+from noisyop.observation import Estimate
+from noisyop.wavelets.basis import Basis
+
+_SPARSE_TEMPERING = (
+    4.0  # more than for the smooth priors, since these follow the noise more closely
+)
+_SPARSE_NEGLIGIBLE = 10.0  # in a log weight
+_FAINT = 0.03  # a direction in which all of f would show less than this, beside unit noise
+# In log evidence. The free priors spend most of their mass on an f that is negative somewhere.
+_ALLOWANCE = 8.0
+_SLACK = 1e-3  # of the mean variance: what lets one sample move alone, to reach 0
+
+
+class ModelPosterior(NamedTuple):
+    """One prior's posterior, on the samples."""
+
+    log_weight: float
+    mean: Array
+    variance: Array
+    root: Array  # R, with R'R the covariance within the prior's atoms
+    beyond: float = 0.0  # the variance of each sample in detail that is finer than they are
+
+
+@dataclass(frozen=True, kw_only=True)
+class Posterior(Estimate):
+    """An estimate with its whole covariance, and what a review of it needs.
+
+    Attributes:
+        root: R, with R'R the covariance of the samples but for ``beyond``.
+        beyond: The variance that each sample has in detail finer than the estimate's level.
+        log_evidence: Of the data in their own units, so that it compares two forms of one K.
+        influence: Each row's share in the noise of the estimate.
+        operator_part: The operator's part of each row's noise.
+        visible: In how many directions the data would show a change of f.
+    """
+
+    root: Array
+    beyond: float
+    log_evidence: float
+    influence: Array
+    operator_part: Array
+    visible: float
+    fitted: int  # the number of slowest waves that ``root`` covers
+
+
+def _model_weights(answers: Sequence[ModelPosterior]) -> Array:
+    log_weights = np.array([answer.log_weight for answer in answers])
+    weights = np.exp(log_weights - log_weights.max())
+    return np.asarray(weights / weights.sum())
+
+
+def average_models(answers: Sequence[ModelPosterior]) -> ModelPosterior:
+    """The mixture's mean and covariance: that within each answer, plus that between them."""
+    weights = _model_weights(answers)
+    means = np.array([answer.mean for answer in answers])
+    mean = weights @ means
+    variance = weights @ (np.array([answer.variance for answer in answers]) + (means - mean) ** 2)
+    best = max(answer.log_weight for answer in answers)
+    roots = [w**0.5 * x.root for w, x in zip(weights, answers, strict=True)]
+    root = np.vstack([*roots, np.sqrt(weights)[:, None] * (means - mean)])
+    return ModelPosterior(best, mean, variance, root, float(weights @ [x.beyond for x in answers]))
+
+
+def average_nonnegative_models(
+    model: NoisyLinearModel, basis: Basis, noise: Array, free: ModelPosterior, free_evidence: float
+) -> ModelPosterior:
+    """The average of the free answer, conditioned on f >= 0, and of sums of positive shapes."""
+    matrix, data, offset = _compress_system(model, basis, noise, np.abs(free.mean).sum())
+    size = float(np.abs(free.mean).sum() + np.sqrt(free.variance.sum()))
+    fits = []
+    for name in PROFILES if len(data) else ():
+        logging.getLogger(__name__).info("Fitting a sum of %s", name)
+        family = build_dictionary(name, basis.shape)
+        fits.append((fit_sparse_bayes(matrix, data, family, size), family))
+    best = max((fit.log_evidence for fit, _ in fits), default=-np.inf)
+    least = best - _SPARSE_NEGLIGIBLE * _SPARSE_TEMPERING
+    answers = [
+        _sparse_posterior(x, family, matrix, data) for x, family in fits if x.log_evidence > least
+    ]
+    if (evidence := free_evidence - offset + _ALLOWANCE) > least:
+        answers.append(_condition_on_nonnegative(free, evidence, matrix))
+    return average_models(answers)
+
+
+def _compress_system(
+    model: NoisyLinearModel, basis: Basis, noise: Array, size: float
+) -> tuple[Array, Array, float]:
+    """The system on the samples, with unit noise and a row for each direction that K passes.
+
+    The last item is what the other directions and the weights add to every log evidence.
+    """
+    weights = noise**-0.5
+    left, gains, right = np.linalg.svd(model.K * weights[:, None], full_matrices=False)
+    passed = gains * size > _FAINT
+    whole = model.g * weights
+    data = whole @ left[:, passed]
+    rest = whole - left[:, passed] @ data
+    matrix = basis.synthesize(gains[passed, None] * right[passed])
+    return matrix, data, float(-(rest @ rest + np.log(noise).sum()) / 2)
+
+
+def _sparse_posterior(
+    fit: SparseFit, family: Dictionary, matrix: Array, data: Array
+) -> ModelPosterior:
+    """The covariance is the Gaussian one under the early variances, plus the late rounds' drift."""
+    prior = (family.atoms.T @ sparse.diags_array(fit.variances) @ family.atoms).toarray()
+    prior[np.diag_indices_from(prior)] *= 1 + 1e-10
+    factor = np.linalg.cholesky(prior)
+    regression = Regression(matrix @ factor, data, np.ones(len(data)))
+    mean = fit.means.mean(axis=0)
+    root = np.vstack(
+        [GaussianPosterior(regression, np.zeros(len(prior))).root @ factor.T, fit.means - mean]
+    )
+    return ModelPosterior(fit.log_evidence / _SPARSE_TEMPERING, mean, np.sum(root**2, axis=0), root)
+
+
+def _condition_on_nonnegative(
+    free: ModelPosterior, log_evidence: float, matrix: Array
+) -> ModelPosterior:
+    """The likeliest f >= 0 under the free posterior, whose evidence pays for the move."""
+    mean, distance = free.mean, 0.0
+    if mean.min() < 0:
+        slack = free.beyond + _SLACK * free.variance.mean()
+        covariance = free.root.T @ free.root + _unnoticed_covariance(matrix, slack)
+        factor = np.linalg.cholesky(covariance)
+        standard = solve_triangular(factor, mean, lower=True)
+        move = nnls(factor.T, -standard, maxiter=30 * len(mean))[0] @ factor  # the dual problem
+        mean, distance = (mean + factor @ move).clip(0), move @ move
+    # The bound pushes one way only, so the move may be bias. It counts as a further error.
+    variance, root = (
+        free.variance + (mean - free.mean) ** 2,
+        np.vstack([free.root, mean - free.mean]),
+    )
+    return ModelPosterior(
+        (log_evidence - distance / 2) / _SPARSE_TEMPERING, mean, variance, root, free.beyond
+    )
+
+
+def _unnoticed_covariance(matrix: Array, variance: float) -> Array:
+    """What the data leave of independent variances in the samples. The rows are orthogonal."""
+    removed = matrix / np.sqrt(1 / variance + np.sum(matrix**2, axis=1, keepdims=True))
+    return np.asarray(variance * ((1 + 1e-8) * np.eye(matrix.shape[1]) - removed.T @ removed))

@@ -1,0 +1,175 @@
+"""A non-negative sum of atoms, each with a prior variance of its own that the data set.
+
+This is sparse Bayesian learning (Tipping, JMLR 1, 2001) with the weights kept at or above 0. The
+atoms are one profile at every width and place, and the single samples. The work is done on the
+data's side, since there are far more atoms than directions that K passes.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache, reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import lapack, solve_triangular
+
+from noisyop._typing import Array
+
+_SIZING, _GENTLE, _FAST = 4, 4, 10  # rounds: of one factor for all, then of each variance alone
+_FADE = 0.1  # the most that a variance falls in a round
+_UNUSED_ATOM = 1e-3  # an unused atom whose prior adds less than this to the noise is dropped
+_ATOMS_A_SAMPLE = 10  # about as many as a profile has
+_NEWTON_STEPS = 100
+
+
+class Profile(NamedTuple):
+    height: Callable[[Array], Array]  # at a distance from the centre, in widths
+    reach: float  # in widths
+    narrowest: float  # in samples
+    ratio: float  # of one width to the last
+    spacing: float  # of the centres, in widths. A sharper edge needs a finer one.
+    # The first variances grow with this power of the width. So where the data cannot tell a bump
+    # from a line, a fit ends at the bump: the smaller error if it is the wrong one.
+    power: float
+
+
+PROFILES = {
+    "bells": Profile(lambda u: np.exp(-(u**2) / 2), 6.0, 0.7, 1.3, 0.5, 7),
+    "domes": Profile(lambda u: 1 - u**2, 1.0, 1.5, 1.3, 0.2, 4),
+    "boxes": Profile(np.ones_like, 1.0, 1.0, 1.2, 0.08, 4),
+    "lines": Profile(np.ones_like, 1.0, np.inf, 2, 1, 0),  # no width is narrow enough
+}
+
+
+class Dictionary(NamedTuple):
+    atoms: Any  # sparse, one a row
+    variances: Array  # of their weights at first, beside that of an atom that fills the grid
+
+
+@lru_cache(maxsize=len(PROFILES))
+def build_dictionary(name: str, grid: tuple[int, ...]) -> Dictionary:
+    """In an image they are products of the profile along each axis, and lie half as densely."""
+    profile, d = PROFILES[name], len(grid)
+    blocks, width = [sparse.eye_array(int(np.prod(grid)))], profile.narrowest
+    while width < max(grid):
+        step = max(1.0, d * profile.spacing * width)
+        blocks.append(
+            reduce(sparse.kron, (_shifted_profiles(profile, width, step, n) for n in grid))
+        )
+        width *= profile.ratio**d
+    atoms = sparse.vstack(blocks, format="csr")
+    extent = (atoms.power(2).sum(axis=1) * atoms.shape[1]) ** (-1 / d)  # as a share of a side
+    return Dictionary(atoms, extent**profile.power)
+
+
+def _shifted_profiles(profile: Profile, width: float, step: float, n: int) -> Any:
+    centres = np.linspace(0, n - 1, int(np.ceil((n - 1) / step)) + 1)
+    # Rounding must not decide whether a sample lies within reach.
+    distances = (np.arange(n) - centres[:, None] + 1e-6) / width
+    heights = np.where(np.abs(distances) < profile.reach, profile.height(distances), 0)
+    return sparse.csr_array(heights / heights.sum(axis=1, keepdims=True))
+
+
+class SparseFit(NamedTuple):
+    means: Array  # of f, one a row, half way through the fast rounds and at their end
+    variances: Array  # of the atoms before those rounds, while rival explanations still have some
+    log_evidence: float
+
+
+@dataclass(frozen=True)
+class Mode:
+    """The weights c >= 0 that minimize |data - c @ design|^2 + sum(c^2 / variances)."""
+
+    weights: Array
+    residual: Array
+    resolved: Array  # the share of each used weight's prior variance that the data remove
+    log_evidence: float
+
+
+def fit_sparse_bayes(matrix: Array, data: Array, shapes: Dictionary, size: float) -> SparseFit:
+    """For data = matrix @ f + unit noise, where f sums to about ``size``."""
+    design, atoms = shapes.atoms @ matrix.T, shapes.atoms
+    variances = size**2 * shapes.variances
+    mode = nonnegative_ridge(design, data, variances, 1e-9 * data)
+    for _ in range(_SIZING):
+        used = np.sum(mode.weights**2 / variances) / (mode.resolved.sum() + 1e-12)
+        variances = variances * np.clip(used, _FADE**2, _FADE**-2)
+        mode = nonnegative_ridge(design, data, variances, mode.residual)
+    for _ in range(_GENTLE):
+        variances = variances * _mackay_factors(mode, variances, power=0.5)
+        mode = nonnegative_ridge(design, data, variances, mode.residual)
+
+    early, means = variances + _unnoticed_variances(design, atoms, mode.weights @ atoms), []
+    for _ in range(_FAST):
+        variances = variances * _mackay_factors(mode, variances, power=1.0)
+        kept = (mode.weights > 0) | (
+            variances * np.einsum("ij,ij->i", design, design) > _UNUSED_ATOM
+        )
+        design, atoms, variances = design[kept], atoms[kept], variances[kept]
+        mode = nonnegative_ridge(design, data, variances, mode.residual)
+        means.append(mode.weights @ atoms)
+    # The variances were fitted, so each resolved weight pays for its choice among the atoms.
+    charge = mode.resolved.sum() * np.log(_ATOMS_A_SAMPLE * atoms.shape[1])
+    return SparseFit(
+        np.array([means[_FAST // 2 - 1], means[-1]]), early, mode.log_evidence - charge
+    )
+
+
+def _unnoticed_variances(design: Array, atoms: Any, f: Array) -> Array:
+    """The variance of what each atom could hold unnoticed, up to the height of f.
+
+    A fit lets the variance of an unused atom fade even where K sees nothing. The band must not.
+    """
+    heights = atoms.max(axis=1).toarray().ravel() / (f.max() + 1e-100)
+    return np.asarray(1 / (np.einsum("ij,ij->i", design, design) + heights**2) / _ATOMS_A_SAMPLE)
+
+
+def _mackay_factors(mode: Mode, variances: Array, power: float) -> Array:
+    """MacKay's update for power 1. Its square root is slower, and never lowers the evidence."""
+    return np.maximum((mode.weights**2 / variances / (mode.resolved + 1e-300)) ** power, _FADE)
+
+
+def nonnegative_ridge(design: Array, data: Array, variances: Array, residual: Array) -> Mode:
+    """By Newton's method on the dual, whose unknown is the residual r, from the one given.
+
+    The weights are variances * max(design @ r, 0).
+    """
+    pull = design @ residual
+    for _ in range(_NEWTON_STEPS):
+        used = pull > 0
+        scaled = design[used] * np.sqrt(variances[used])[:, None]
+        covariance = scaled.T @ scaled
+        diagonal = np.einsum("ii->i", covariance)
+        diagonal += 1 + 1e-15 * diagonal
+        factor = lapack.dpotrf(covariance, lower=True, overwrite_a=True)[0]
+        step = lapack.dpotrs(factor, data, lower=True)[0] - residual
+        change = design @ step
+        settled = np.array_equal(pull + change > 0, used)
+        length = 1.0 if settled else _step_length(residual - data, step, pull, change, variances)
+        residual, pull = residual + length * step, pull + length * change
+        if settled or not length:
+            break
+    resolved = np.zeros(len(variances))
+    whitened = solve_triangular(factor, scaled.T, lower=True, check_finite=False)
+    resolved[used] = np.einsum("ij,ij->j", whitened, whitened)
+    weights = variances * pull.clip(0) * used
+    misfit = np.sum((data - weights @ design) ** 2) + np.sum(weights**2 / variances)
+    return Mode(weights, residual, resolved, float(-misfit / 2 - np.log(factor.diagonal()).sum()))
+
+
+def _step_length(excess: Array, step: Array, pull: Array, change: Array, variances: Array) -> float:
+    """The minimum of the dual along the step, where its slope, piecewise linear, passes 0."""
+    crossing = (pull > 0) != (pull + change > 0)
+    on, weighted = pull > 0, variances * change
+    kinks = -pull[crossing] / change[crossing]
+    order = np.argsort(kinks)
+    turned = np.sign(change[crossing]) * weighted[crossing]
+    offsets = np.cumsum(
+        np.r_[excess @ step + (weighted * pull) @ on, (turned * pull[crossing])[order]]
+    )
+    slopes = np.cumsum(
+        np.r_[step @ step + (weighted * change) @ on, (turned * change[crossing])[order]]
+    )
+    piece = np.searchsorted(offsets[:-1] + slopes[:-1] * kinks[order], 0)
+    return float(np.clip(-offsets[piece] / max(slopes[piece], 1e-300), 0, 1))

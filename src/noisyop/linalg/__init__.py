@@ -1,0 +1,1 @@
+"""Linear algebra: dense, by Krylov methods, and by FFTs."""

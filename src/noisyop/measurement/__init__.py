@@ -1,0 +1,1 @@
+"""A user's measured problem: checked, scaled, and with its noise settled."""

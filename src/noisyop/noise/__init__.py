@@ -1,0 +1,1 @@
+"""Noise: its realizations in a study, and its models and estimates in a measurement."""

@@ -1,0 +1,1 @@
+"""Linear operators. Each is a SciPy ``LinearOperator``, whose adjoint is ``rmatvec``."""

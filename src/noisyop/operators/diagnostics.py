@@ -1,0 +1,94 @@
+"""Measures a discretized operator against Assumption 3.1."""
+
+from dataclasses import dataclass
+from itertools import takewhile
+
+import numpy as np
+from numpy.typing import NDArray
+
+from noisyop._typing import Array
+from noisyop.operators.galerkin import GalerkinOperator
+
+DEGREE_TOLERANCE = 0.2  # plus a tenth of the declared degree
+_LARGEST_DIMENSION = 1024
+_ROUNDING = 1e-14  # of a singular value, against the largest
+_SEVERE_DEGREE = 7  # a decay of more octaves than this in one level outruns any usual power
+_LEAK = 0.25  # the growth per level, in octaves, past which K does not map L2 into H^t
+_NEGLIGIBLE = 1e-3  # of an entry, against the largest in its row
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """``inverse_norms`` holds |K_j^-1| for j = 0, 1, ..., as far as rounding allows."""
+
+    declared_t: float | None
+    measured_t: float | None
+    inverse_norms: list[float]
+    density: float  # the share of entries that are not negligible
+    violations: list[str]
+    diagonal: bool = False  # in the wavelet basis
+    rough_inverse: bool = False  # K^-1 takes coarse wavelets out of L2, as boundary conditions do
+
+    def mapping_constant(self, t: float) -> float | None:
+        """Q(K) of (3.3), over the measured levels."""
+        return max(
+            (2 ** (-j * t) * norm for j, norm in enumerate(self.inverse_norms)), default=None
+        )
+
+    def contradicts(self, t: float) -> bool:
+        return self.measured_t is not None and abs(self.measured_t - t) > DEGREE_TOLERANCE + t / 10
+
+
+def diagnose(operator: GalerkinOperator) -> Diagnosis:
+    basis = operator.basis
+    # On the grid's own level, what is seen is the quadrature more than the operator.
+    top = min(basis.finest_level_within(_LARGEST_DIMENSION), basis.depth - 1)
+    K = operator.block(top)
+    dims = [basis.dim(j) for j in range(top + 1)]
+    spectra = [np.linalg.svd(K[:dim, :dim], compute_uv=False) for dim in dims]
+    rounding = max(_ROUNDING * spectra[-1][0], 1e-300)
+    inverse_norms = [float(1 / s[-1]) for s in takewhile(lambda s: s[-1] > rounding, spectra)]
+    # The degree is read from K's own singular values at the ranks dim V_j: unlike |K_j^-1|, they
+    # do not depend on Galerkin's method being stable.
+    decay = 1 / spectra[-1][np.array(dims[:-1], dtype=int) - 1].clip(rounding)
+    degree = _octaves_per_level(decay[decay < 1 / rounding])
+
+    violations = []
+    if np.abs(K - K.T).max() > 1e-9 * np.abs(K).max():
+        violations.append("is not symmetric")
+    if np.linalg.eigvalsh(K + K.T)[0] < -100 * rounding:
+        violations.append("is not positive")
+    if np.any(np.diff(np.log2(decay)) > _SEVERE_DEGREE):
+        violations.append("is severely ill-posed")
+        degree = None
+    elif degree is not None and _has_boundary_effects(
+        K, basis.levels[: len(K)], operator.t or degree
+    ):
+        cure = " under periodized wavelets (try wavelet: interval4)" if basis.periodic else ""
+        violations.append(f"has boundary effects{cure}")
+    elif degree is not None and degree < 0.05:
+        violations.append("is not ill-posed")
+    density = np.mean(np.abs(K) > _NEGLIGIBLE * np.abs(K).max(axis=1, keepdims=True))
+    diagonal = bool(np.abs(K - np.diag(np.diag(K))).max() <= 100 * rounding)
+    rough = _has_rough_inverse(K, dims[: len(inverse_norms)])
+    return Diagnosis(operator.t, degree, inverse_norms, float(density), violations, diagonal, rough)
+
+
+def _has_rough_inverse(K: Array, dims: list[int]) -> bool:
+    """Whether the noise on V_2 keeps growing with the level inverted. Theorem 5.1 needs a bound."""
+    rows = (np.linalg.solve(K[:n, :n].T, np.eye(n, dims[2])) for n in dims[2:][-4:])
+    growth = _octaves_per_level(np.array([np.linalg.norm(of_inverse) for of_inverse in rows]))
+    return growth is not None and growth > _LEAK
+
+
+def _octaves_per_level(values: Array) -> float | None:
+    """In octaves per level, over the last two steps."""
+    return float(np.log2(values[-1] / values[-3]) / 2) if len(values) >= 4 else None
+
+
+def _has_boundary_effects(K: Array, levels: NDArray[np.int64], t: float) -> bool:
+    """Whether smooth functions get a jump or kink, so that |K| from L2 to H^t grows."""
+    smooth = K[:, levels <= 2] * 2.0 ** (t * levels[:, None])
+    norms = np.array([np.linalg.norm(smooth[levels == j]) for j in range(int(levels[-1]) + 1)])
+    growth = _octaves_per_level(norms.clip(1e-300))
+    return growth is not None and growth > _LEAK and bool(norms[-1] > 0.1 * norms[:3].max())

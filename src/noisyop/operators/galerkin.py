@@ -1,0 +1,295 @@
+"""The exact K_j of an operator whose eigenvectors are known, applied and inverted in O(n log n)."""
+
+import hashlib
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any, Protocol, Self, cast
+
+import numpy as np
+import pywt
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from noisyop._typing import Array
+from noisyop.errors import InputError, NotApplicable
+from noisyop.limits import KEPT_DIMENSION
+from noisyop.linalg.krylov import is_positive_definite
+from noisyop.wavelets.basis import Basis, Subband, to_wavelets
+
+Spectrum = NDArray[np.inexact]
+
+_DEFINITENESS_STEPS = 100
+
+
+class DiagonalizedOperator:
+    """A matrix that is diagonal in the wavelet basis."""
+
+    def __init__(self, basis: Basis, eigenvalues: Spectrum) -> None:
+        self.basis = basis
+        self.eigenvalues = eigenvalues
+        self._decided: dict[tuple[float, bytes], bool] = {}
+
+    def apply(self, x: Array, *, transposed: bool = False) -> Array:
+        return self._filter(x, self.eigenvalues, transposed)
+
+    def invert(self, x: Array, *, transposed: bool = False) -> Array:
+        return self._filter(x, self._reciprocals, transposed)
+
+    @cached_property
+    def singular_values(self) -> Array:
+        return np.abs(self.eigenvalues).ravel()
+
+    def surely_above(self, bound: float, weights: Array) -> bool:
+        """Whether, with its rows weighted, the least singular value can be shown to exceed it."""
+
+        def slack(y: Array) -> Array:
+            return y - bound**2 * self.invert(self.invert(y / weights), transposed=True) / weights
+
+        key = bound, hashlib.sha256(weights.tobytes()).digest()
+        if key not in self._decided:
+            self._decided[key] = bool(
+                is_positive_definite(slack, self.basis.size, _DEFINITENESS_STEPS)
+            )
+        return self._decided[key]
+
+    @cached_property
+    def _reciprocals(self) -> Spectrum:
+        return 1 / self.eigenvalues
+
+    def _filter(self, x: Array, factors: Spectrum, transposed: bool) -> Array:
+        return np.asarray(factors * x, dtype=float)
+
+
+class CirculantOperator(DiagonalizedOperator):
+    """A periodic convolution, with its eigenvalues in the order of ``numpy.fft``."""
+
+    def coarser(self) -> "CirculantOperator":
+        """The block one level down. It is a convolution too, since V_j is closed under shifts.
+
+        Each of its frequencies stands for two finer ones, weighted by the low-pass filter's power.
+        """
+        side, taps = self.basis.shape[0], pywt.Wavelet(self.basis.wavelet).dec_lo
+        power = np.abs(np.fft.fft(np.bincount(np.arange(len(taps)) % side, taps, side))) ** 2 / 2
+        eigenvalues = self.eigenvalues
+        for _ in range(self.basis.d):
+            eigenvalues = np.add(*np.split(eigenvalues * power, 2, axis=-1)).T
+        return CirculantOperator(self.basis.coarser(self.basis.depth - 1), eigenvalues)
+
+    def _filter(self, x: Array, factors: Spectrum, transposed: bool) -> Array:
+        from scipy import fft
+
+        spectrum = fft.rfftn(self.basis.synthesize(x).reshape(self.basis.shape))
+        half = factors[..., : spectrum.shape[-1]]
+        spectrum *= half.conj() if transposed else half
+        return self.basis.analyze(fft.irfftn(spectrum, self.basis.shape, overwrite_x=True).ravel())
+
+
+def predict_least_singular_value(singular_values: Array, delta: float) -> float:
+    """Where the least singular value of K + delta B concentrates, given those of K.
+
+    Up to sign they spread as the free convolution of K's with a semicircle.
+    Its gap ends at the largest w - delta^2 sum(w / (s^2 - w^2)) below min(s).
+    """
+    from scipy.optimize import minimize_scalar
+
+    least = float(singular_values.min())
+    if not (least and delta):
+        return least
+    squares, variance = (singular_values / least) ** 2, (delta / least) ** 2
+
+    def negative(w: float) -> float:
+        return float(variance * np.sum(w / (squares - w**2)) - w)
+
+    options = {"xatol": max(delta / least / 100, 1e-12)}
+    return least * max(-float(minimize_scalar(negative, bounds=(0, 1), options=options).fun), 0.0)
+
+
+class Sliceable(Protocol):
+    """An array, in memory or on disk."""
+
+    def __getitem__(self, where: Any, /) -> Any: ...
+
+
+class GalerkinOperator(ABC):
+    """The matrix <K psi_column, psi_row>, with the degree t that the operator declares."""
+
+    def __init__(self, basis: Basis, t: float | None) -> None:
+        self.basis = basis
+        self.t = t
+        self._kept: Array = np.empty((0, 0))
+
+    def block(self, level: int) -> Array:
+        """K_level. It is read-only where it is kept for the next call."""
+        dim = self.basis.dim(level)
+        if dim > KEPT_DIMENSION:
+            return self._build(dim)
+        if dim > len(self._kept):
+            self._kept = self._build(dim)
+            self._kept.flags.writeable = False
+        return self._kept[:dim, :dim]
+
+    @abstractmethod
+    def apply(self, coefficients: Array) -> Array:
+        """Kf on the whole basis."""
+
+    @abstractmethod
+    def arrays(self) -> dict[str, Array]:
+        """The constructor's arrays by name: all that needs storing."""
+
+    @abstractmethod
+    def _build(self, dim: int) -> Array:
+        """A new array with the leading block."""
+
+
+class DenseGalerkin(GalerkinOperator):
+    """Any operator. The matrix is only ever sliced, so it can stay on disk."""
+
+    def __init__(self, basis: Basis, t: float | None, matrix: Sliceable) -> None:
+        super().__init__(basis, t)
+        self.matrix = matrix
+
+    @classmethod
+    def from_samples(cls, basis: Basis, matrix: Array, t: float | None = None) -> Self:
+        """From the matrix that acts on samples, which is overwritten."""
+        return cls(basis, t, to_wavelets(matrix, basis, basis, overwrite=True))
+
+    def apply(self, coefficients: Array) -> Array:
+        strips = range(0, self.basis.size, 256)
+        return np.concatenate([self.matrix[row : row + 256] @ coefficients for row in strips])
+
+    def arrays(self) -> dict[str, Array]:
+        return {"matrix": self.matrix[:]}
+
+    def _build(self, dim: int) -> Array:
+        corner: Array = self.matrix[:dim, :dim]
+        return corner if corner.flags.owndata else corner.copy()
+
+
+class BlockCirculant(GalerkinOperator):
+    """An operator under which a shifted wavelet gives the shifted image, such as a convolution.
+
+    The block between two bands then repeats one row or column. ``columns[b]`` and ``rows[b]`` are
+    the matrix's column and row for the first wavelet of band b: O(n log n) numbers in all. A
+    convolution also has its ``symbol``: the eigenvalues, in the order of ``numpy.fft``.
+    """
+
+    def __init__(
+        self,
+        basis: Basis,
+        t: float | None,
+        columns: Sliceable,
+        rows: Sliceable,
+        symbol: Sliceable | None = None,
+    ) -> None:
+        super().__init__(basis, t)
+        self.columns = columns
+        self.rows = rows
+        self.symbol = symbol
+        self._lines: tuple[Array, Array] = np.empty((0, 0)), np.empty((0, 0))
+        self._diagonalized: dict[int, DiagonalizedOperator] = {}
+
+    @classmethod
+    def from_symbol(cls, basis: Basis, symbol: NDArray[np.inexact], t: float | None = None) -> Self:
+        """The periodic convolution with these eigenvalues, in the order of ``numpy.fft``."""
+        if not basis.periodic:
+            raise InputError(f"a circulant needs a periodic wavelet, not {basis.wavelet}.")
+
+        def images(eigenvalues: NDArray[np.inexact]) -> Array:
+            lines = first_wavelets(basis)
+            for line in lines:  # one at a time, which keeps the memory low
+                spectrum = np.fft.fftn(basis.synthesize(line).reshape(basis.shape))
+                line[:] = basis.analyze(np.fft.ifftn(spectrum * eigenvalues).real.ravel())
+            return lines
+
+        columns = images(symbol)
+        rows = images(symbol.conj()) if np.iscomplexobj(symbol) else columns
+        # The real part was taken above, and that makes the symbol Hermitian.
+        mirrored = np.roll(np.flip(symbol), 1, tuple(range(basis.d))).conj()
+        return cls(basis, t, columns, rows, (symbol + mirrored) / 2)
+
+    def first_lines(self, level: int) -> tuple[Array, Array]:
+        """The first row and the first column of each band, on V_level."""
+        dim = self.basis.dim(level)
+        corner = np.s_[: sum(band.level <= level for band in self.basis.bands), :dim]
+        if dim > self._lines[0].shape[1]:
+            columns = self.columns[corner]
+            self._lines = columns if self.rows is self.columns else self.rows[corner], columns
+        return self._lines[0][corner], self._lines[1][corner]
+
+    def diagonalized(self, level: int) -> DiagonalizedOperator:
+        """K_level in a form that is applied and inverted fast."""
+        if level not in self._diagonalized:
+            self._diagonalized[level] = self._diagonalize(level)
+        return self._diagonalized[level]
+
+    def _diagonalize(self, level: int) -> DiagonalizedOperator:
+        basis = self.basis.coarser(level)
+        if self.symbol is not None:
+            if level == self.basis.depth:
+                return CirculantOperator(basis, self.symbol[:])
+            return cast(CirculantOperator, self.diagonalized(level + 1)).coarser()
+        lines = self.first_lines(level)
+        diagonal = np.array([lines[0][b, band.span.start] for b, band in enumerate(basis.bands)])
+        if any(np.count_nonzero(each) > np.count_nonzero(diagonal) for each in lines):
+            raise NotApplicable("the operator is neither a convolution nor diagonal.")
+        return DiagonalizedOperator(
+            basis, np.repeat(diagonal, [np.prod(b.shape) for b in basis.bands])
+        )
+
+    def apply(self, coefficients: Array) -> Array:
+        image = np.zeros(self.basis.size)
+        for coarse, fine, column, row in self._pairs(self.basis.size):
+            lattice = _lattice(coarse, fine)
+            spread = np.zeros(fine.shape)
+            spread[lattice] = coefficients[coarse.span].reshape(coarse.shape)
+            image[fine.span] += np.fft.ifftn(np.fft.fftn(column) * np.fft.fftn(spread)).real.ravel()
+            if coarse != fine:
+                detail = np.fft.fftn(coefficients[fine.span].reshape(fine.shape))
+                correlation = np.fft.ifftn(np.fft.fftn(row).conj() * detail).real
+                image[coarse.span] += correlation[lattice].ravel()
+        return image
+
+    def arrays(self) -> dict[str, Array]:
+        rows = None if self.rows is self.columns else self.rows
+        parts = {"columns": self.columns, "rows": rows, "symbol": self.symbol}
+        return {name: part[:] for name, part in parts.items() if part is not None}
+
+    def _build(self, dim: int) -> Array:
+        matrix = np.empty((dim, dim))
+        for coarse, fine, column, row in self._pairs(dim):
+            down = matrix[fine.span, coarse.span].reshape(*fine.shape, *coarse.shape)
+            down[...] = np.moveaxis(
+                _translates(column, coarse, fine), range(self.basis.d), range(-self.basis.d, 0)
+            )
+            if coarse != fine:
+                across = matrix[coarse.span, fine.span].reshape(*coarse.shape, *fine.shape)
+                across[...] = _translates(row, coarse, fine)
+        return matrix
+
+    def _pairs(self, dim: int) -> Iterator[tuple[Subband, Subband, Array, Array]]:
+        """Each pair of bands, with the coarser one's first column and row within the finer."""
+        bands = [band for band in self.basis.bands if band.span.stop <= dim]
+        rows, columns = self.first_lines(bands[-1].level)
+        for index, coarse in enumerate(bands):
+            for fine in bands[index:]:
+                column, row = (x[index, fine.span].reshape(fine.shape) for x in (columns, rows))
+                yield coarse, fine, column, row
+
+
+def first_wavelets(basis: Basis) -> Array:
+    """The coefficients of the first wavelet of each band, one a row."""
+    units = np.zeros((len(basis.bands), basis.size))
+    units[np.arange(len(units)), [band.span.start for band in basis.bands]] = 1
+    return units
+
+
+def _lattice(coarse: Subband, fine: Subband) -> tuple[slice, ...]:
+    """The positions of the coarse band's wavelets among those of the fine band."""
+    return tuple(slice(None, None, n // m) for m, n in zip(coarse.shape, fine.shape, strict=True))
+
+
+def _translates(values: Array, coarse: Subband, fine: Subband) -> Array:
+    """A view of the values, shifted cyclically to each position of the coarse band."""
+    windows = sliding_window_view(np.tile(values, (2,) * values.ndim), fine.shape)
+    return windows[(slice(None, 0, -1),) * values.ndim][_lattice(coarse, fine)]

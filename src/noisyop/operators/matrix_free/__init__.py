@@ -1,0 +1,1 @@
+"""The noisy operator of a study, drawn exactly in law without forming its matrix."""

@@ -1,1 +1,0 @@
-"""Plans a run: each study's design, its cache names and its resources."""

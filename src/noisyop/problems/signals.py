@@ -1,0 +1,122 @@
+"""The signals that a study can name."""
+
+import numpy as np
+
+from noisyop._typing import Array
+from noisyop.parameters import AtLeastOne, Positive
+from noisyop.registry.traits import declare
+from noisyop.wavelets.basis import Basis
+
+__all__ = [
+    "besov",
+    "blocks",
+    "bumps",
+    "dense",
+    "doppler",
+    "file",
+    "heavisine",
+    "hills",
+    "phantom",
+    "ramp",
+    "sparse",
+    "tent",
+]
+
+
+_POSITIONS = np.array([0.1, 0.13, 0.15, 0.23, 0.25, 0.40, 0.44, 0.65, 0.76, 0.78, 0.81])
+
+
+def dense(basis: Basis, *, s: Positive, amplitude: Positive = 1.0) -> Array:
+    """Least favourable in the dense region: every coefficient is +-amplitude 2^(-j(s + d/2))."""
+    # Fixed signs that neither repeat nor depend on the grid's size or on a generator's version.
+    index = np.arange(basis.size, dtype=np.uint64)
+    signs = np.where((index * index * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(63), -1.0, 1.0)
+    return _samples(basis, amplitude * signs * 2.0 ** (-basis.levels * (s + basis.d / 2)))
+
+
+def sparse(basis: Basis, *, s: Positive, p: AtLeastOne, amplitude: Positive = 1.0) -> Array:
+    """Least favourable in the sparse region: one coefficient a level, 2^(-j(s + d/2 - d/p))."""
+    coefficients = np.zeros(basis.size)
+    for level in range(basis.depth + 1):
+        first = basis.dim(level - 1) if level else 0
+        size = amplitude * 2.0 ** (-level * (s + basis.d / 2 - basis.d / p))
+        coefficients[first + (basis.dim(level) - first) // 3] = size
+    return _samples(basis, coefficients)
+
+
+def besov(basis: Basis, *, s: Positive, p: AtLeastOne, amplitude: Positive = 1.0) -> Array:
+    """Least favourable in both regions: the larger coefficient of ``dense`` and ``sparse``."""
+    spread = basis.analyze(dense(basis, s=s, amplitude=amplitude).ravel())
+    spikes = basis.analyze(sparse(basis, s=s, p=p, amplitude=amplitude).ravel())
+    larger = np.where(np.abs(spikes) > np.abs(spread) * (1 + 1e-9), spikes, spread)
+    return basis.synthesize(larger).reshape(basis.shape)
+
+
+def _samples(basis: Basis, coefficients: Array) -> Array:
+    return np.asarray(np.sqrt(basis.size) * basis.synthesize(coefficients).reshape(basis.shape))
+
+
+def tent(basis: Basis, *, steepness: Positive = 30.0) -> Array:
+    """The spike of section 6.2, max(1 - 30 |x - 1/2|, 0). A cone for d = 2."""
+    # Sampled at k / n, so that the tip is a sample.
+    offsets = [x - 0.5 / n - 0.5 for x, n in zip(basis.grid(), basis.shape, strict=True)]
+    return np.asarray(np.maximum(1 - steepness * np.linalg.norm(offsets, axis=0), 0))
+
+
+def hills(basis: Basis) -> Array:
+    """Smooth: two Gaussian hills, along the diagonal for d = 2."""
+    x = np.array(basis.grid())
+    wide, narrow = (np.sum((x - centre) ** 2, axis=0) for centre in (0.35, 0.7))
+    return np.asarray(np.exp(-wide / (2 * 0.08**2)) + 0.6 * np.exp(-narrow / (2 * 0.05**2)))
+
+
+def ramp(basis: Basis) -> Array:
+    """Smooth, but non-zero at the boundary and not periodic: exp(x) - 1/2 + sin(7x) / 5."""
+    x = np.mean(basis.grid(), axis=0)
+    return np.asarray(np.exp(x) - 0.5 + np.sin(7 * x) / 5)
+
+
+@declare(only_d=2)
+def phantom(basis: Basis) -> Array:
+    """An image with edges, for d = 2: a shaded ellipse that holds a disc and a rectangle."""
+    x, y = basis.grid()
+    body = ((x - 0.5) / 0.42) ** 2 + ((y - 0.5) / 0.34) ** 2 < 1
+    disc = np.hypot(x - 0.35, y - 0.45) < 0.12
+    bar = (np.abs(x - 0.68) < 0.07) & (np.abs(y - 0.52) < 0.17)
+    return np.asarray(body * (0.4 + 0.3 * y) + 0.5 * disc - 0.35 * bar)
+
+
+@declare(only_d=1)
+def blocks(basis: Basis) -> Array:
+    """Piecewise constant, with eleven jumps."""
+    heights = np.array([4, -5, 3, -4, 5, -4.2, 2.1, 4.3, -3.1, 2.1, -4.2])
+    return np.asarray((basis.grid()[0][:, None] > _POSITIONS) @ heights)
+
+
+@declare(only_d=1)
+def bumps(basis: Basis) -> Array:
+    """Eleven narrow peaks."""
+    heights = np.array([4, 5, 3, 4, 5, 4.2, 2.1, 4.3, 3.1, 5.1, 4.2])
+    widths = np.array([5, 5, 6, 10, 10, 30, 10, 10, 5, 8, 5]) / 1000
+    return np.asarray((1 + np.abs(basis.grid()[0][:, None] - _POSITIONS) / widths) ** -4 @ heights)
+
+
+@declare(only_d=1)
+def heavisine(basis: Basis) -> Array:
+    """A sine with two jumps."""
+    x = basis.grid()[0]
+    return np.asarray(4 * np.sin(4 * np.pi * x) - np.sign(x - 0.3) - np.sign(0.72 - x))
+
+
+@declare(only_d=1)
+def doppler(basis: Basis) -> Array:
+    """An oscillation that quickens towards 0."""
+    x = basis.grid()[0]
+    return np.asarray(np.sqrt(x * (1 - x)) * np.sin(2.1 * np.pi / (x + 0.05)))
+
+
+def file(basis: Basis, *, path: str, select: str = "") -> Array:
+    """The samples in a file. ``select`` names the variable, sheet or column."""
+    from noisyop.io.read import read  # the readers take longer to import than most jobs run
+
+    return read(f"{path}:{select}" if select else path, "series").values.squeeze()

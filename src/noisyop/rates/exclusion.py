@@ -1,0 +1,86 @@
+"""Which noise levels can enter a fit. No rule here looks at the theoretical slope."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from noisyop._typing import Array
+from noisyop.rates.bias_variance import Term
+from noisyop.rates.risk import Pooled
+from noisyop.rates.smoothness import Signal
+from noisyop.study.batches import Status
+
+FLOOR_SHARE = 0.05  # of the MSE, that lies beyond the grid
+CAP_SHARE = 0.2  # of the MSE, that the cap on the level decides
+FAILURE_SHARE = 0.05  # of the replicates
+OUTLIER_SHARE = 0.5  # of the summed squared errors, from one replicate
+ABSENT_SHARE = 1e-22  # of the signal's energy: a term this small is rounding
+LEAST_DIMENSION = 4
+BIAS_ERROR, VARIANCE_ERROR = 1 / 3, 3 / 4  # the largest standard errors, as shares of the terms
+
+Mask = NDArray[np.bool_]
+
+
+def screen(result: Pooled, signal: Signal) -> list[str]:
+    """For each noise level, why the RMSE is excluded, or ""."""
+    replicates = result.status_counts.sum(axis=1)
+    # The cap matters if much lies above it, or if only the cap keeps more noise from coming in.
+    above = signal.unobserved.mean() > CAP_SHARE * result.mse
+    return _first_reason(
+        failures=replicates - result.status_counts[:, Status.OK] > FAILURE_SHARE * replicates,
+        floor=signal.unresolved >= FLOOR_SHARE * result.mse,
+        cap=(_at_cap(result) & above) | noisy_at_cap(result, signal),
+        outlier=result.largest > OUTLIER_SHARE * replicates * result.mse,
+    )
+
+
+def screen_bias(bias: Term, result: Pooled, signal: Signal) -> list[str]:
+    """The grid and the cap can decide a small bias while they hardly touch the MSE."""
+    return _first_reason(
+        absent=_absent(bias.value + signal.unresolved, signal),
+        unresolved=~(bias.standard_error <= BIAS_ERROR * bias.value),
+        floor=signal.unresolved >= FLOOR_SHARE * bias.value,
+        cap=_at_cap(result) & (signal.unobserved.mean() > CAP_SHARE * bias.value),
+    )
+
+
+def screen_variance(variance: Term, result: Pooled, signal: Signal) -> list[str]:
+    # The sketches are kept in single precision, which leaves this much of the MSE.
+    rounding = variance.value <= 1e-12 * result.mse
+    return _first_reason(
+        absent=rounding | _absent(variance.value, signal),
+        cap=_at_cap(result) & (_finest_noise(result, signal) > CAP_SHARE / 2 * variance.value),
+        unresolved=~(variance.standard_error <= VARIANCE_ERROR * variance.value),
+    )
+
+
+def noisy_at_cap(result: Pooled, signal: Signal) -> Mask:
+    """Where the method uses the finest observed level, and lets much noise in there."""
+    return np.asarray(_at_cap(result) & (_finest_noise(result, signal) > CAP_SHARE * result.mse))
+
+
+def screen_start(result: Pooled, signal: Signal, *, known_steps: bool) -> list[str]:
+    """Where neither term can follow its rate yet."""
+    # A method that starts on a few coefficients has first steps of no regular length.
+    few = 2 ** (signal.basis.d * result.mean_level) < LEAST_DIMENSION
+    irregular = few & ~(known_steps | few[len(few) // 2])
+    return _first_reason(coarse=irregular | (result.bias.value > 1.5 * signal.early_bias()))
+
+
+def _finest_noise(result: Pooled, signal: Signal) -> Array:
+    """What the error on the finest observed level has beyond that of the estimate 0."""
+    return np.asarray(result.finest_error - signal.energy[signal.basis.depth])
+
+
+def _at_cap(result: Pooled) -> Mask:
+    return np.asarray(2 * result.level_counts[:, -1] >= result.level_counts.sum(axis=1))
+
+
+def _absent(term: Array, signal: Signal) -> Mask:
+    return np.asarray(np.abs(term) <= ABSENT_SHARE * signal.energy.sum())
+
+
+def _first_reason(**rules: Mask) -> list[str]:
+    return [
+        next((reason for reason, fires in zip(rules, point, strict=True) if fires), "")
+        for point in zip(*rules.values(), strict=True)
+    ]

@@ -1,0 +1,1 @@
+"""Finds operators, signals and methods by name, and describes them."""

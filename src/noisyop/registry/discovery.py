@@ -1,0 +1,142 @@
+"""Finds an operator, a signal or a method by its name, built-in and users' alike, by importing it."""
+
+import importlib
+import importlib.util
+import sys
+import sysconfig
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache
+from operator import attrgetter
+from pathlib import Path
+from types import ModuleType
+from typing import Any, Literal
+
+from noisyop.errors import InputError, explain, suggest
+from noisyop.registry.spec import MethodSpec
+
+Kind = Literal["operator", "signal", "method"]
+KINDS: tuple[Kind, ...] = ("operator", "signal", "method")
+
+_imported: ContextVar[dict[str, ModuleType] | None] = ContextVar("imported", default=None)
+
+
+def find(kind: Kind, name: str | Callable[..., Any], supplied: Collection[str] = ()) -> MethodSpec:
+    """The built-in of that name, ``file.py:name``, ``package.module:name``, or a callable at hand.
+
+    ``supplied`` names the parameters that it will be given.
+    """
+    if callable(name):
+        return MethodSpec.describe(name, supplied=supplied)
+    if name.endswith(".py"):
+        raise InputError(f"{name!r} names no function. Write it as {name}:function.")
+    source, _, attribute = name.rpartition(":")
+    if not source:
+        return _find_built_in(kind, name)
+    module = _import_source(source)
+    try:
+        function = attrgetter(attribute)(module)
+    except AttributeError:
+        known = [key for key, x in vars(module).items() if callable(x) and key[0] != "_"]
+        cure = suggest(attribute, known) if known else "Define it there."
+        raise InputError(f"{source} defines no function {attribute!r}. {cure}") from None
+    if not callable(function):
+        raise InputError(f"{name} is a {type(function).__name__}. Name something callable.")
+    if isinstance(function, type):
+        raise InputError(f"{name} is a class. Name an instance of it, which can be called.")
+    return MethodSpec.describe(
+        function, name, vars(module), may_be_plain=kind == "method", supplied=supplied
+    )
+
+
+def built_in_modules(kind: Kind) -> dict[str, str]:
+    """The name of each built-in, with that of its module."""
+    if kind == "method":
+        modules = importlib.import_module("noisyop.estimators").MODULES
+        return {name: f"noisyop.estimators.{module}" for name, module in modules.items()}
+    module = f"noisyop.problems.{kind}s"
+    return dict.fromkeys(importlib.import_module(module).__all__, module)
+
+
+def built_ins(kind: Kind) -> dict[str, MethodSpec]:
+    return {name: _find_built_in(kind, name) for name in built_in_modules(kind)}
+
+
+@contextmanager
+def importing_once() -> Iterator[None]:
+    """Within the block a user's file runs once. Elsewhere it runs anew, so that edits are seen."""
+    token = _imported.set({} if (outer := _imported.get()) is None else outer)
+    try:
+        yield
+    finally:
+        _imported.reset(token)
+
+
+@cache
+def _find_built_in(kind: Kind, name: str) -> MethodSpec:
+    modules = built_in_modules(kind)
+    if name not in modules:
+        cure = suggest(name, modules)
+        raise InputError(f"unknown {kind} {name!r}. {cure} Your own is named file.py:function.")
+    return MethodSpec.describe(getattr(importlib.import_module(modules[name]), name))
+
+
+def _import_source(source: str) -> ModuleType:
+    imported = _imported.get()
+    if imported is None:
+        imported = {}
+    if source not in imported:
+        try:
+            imported[source] = (
+                _run_file(Path(source)) if source.endswith(".py") else _import_module(source)
+            )
+        except (Exception, SystemExit) as error:
+            cure = (
+                ""
+                if isinstance(error, InputError)
+                else '. Correct that, or put a script\'s work under `if __name__ == "__main__":`.'
+            )
+            raise InputError(f"cannot import {source}: {explain(error)}{cure}") from None
+    return imported[source]
+
+
+def _import_module(name: str) -> ModuleType:
+    _search_also(Path.cwd())
+    try:
+        return importlib.import_module(name)
+    except ModuleNotFoundError as error:
+        if not f"{name}.".startswith(f"{error.name}."):
+            raise
+        raise InputError("there is no such module. Install it, or name a file.py.") from None
+
+
+def _run_file(path: Path) -> ModuleType:
+    """The file may import the modules beside it and those in the working folder."""
+    try:
+        code = compile(path.read_bytes(), path, "exec", dont_inherit=True)
+    except OSError as error:
+        raise InputError(f"cannot read it: {error.strerror}. Check the path.") from None
+    except (SyntaxError, ValueError) as error:
+        raise InputError(f"it is not valid Python in UTF-8: {error}. Correct it.") from None
+    _search_also(Path.cwd())
+    _search_also(path.resolve().parent)
+    spec = importlib.util.spec_from_file_location(f"plugin_{path.stem}", path)
+    assert spec is not None
+    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+    exec(code, module.__dict__)
+    return module
+
+
+def _search_also(folder: Path) -> None:
+    """Where a user's signal.py hides nothing of Python's, yet no package hides their utils.py."""
+    # Cached bytecode outlives an edit of the same length made within the same second.
+    sys.dont_write_bytecode = True
+    library = Path(sysconfig.get_path("stdlib"))
+    pythons_own = [
+        index
+        for index, entry in enumerate(map(Path, sys.path))
+        if entry == library or entry.name in ("lib-dynload", "DLLs")
+    ]
+    if str(folder) not in sys.path:
+        sys.path.insert(pythons_own[-1] + 1 if pythons_own else len(sys.path), str(folder))

@@ -1,0 +1,209 @@
+"""Runs one method on one batch of replicates, at every noise level, and survives its faults."""
+
+import mmap
+import os
+import signal
+import sys
+import time
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from noisyop._typing import Array
+from noisyop.errors import InputError, NotApplicable, explain
+from noisyop.observation import BAND_FACTOR, Estimate, Observation, as_estimate
+from noisyop.study import storage
+from noisyop.study.batches import BatchResults, Incident, Sketcher, Status, sketch_shape
+from noisyop.study.simulation import Simulation
+from noisyop.study.specs import Estimator, NoisePair
+
+_IDLE = 0
+_CRASHES = ("SIGABRT", "SIGBUS", "SIGFPE", "SIGILL", "SIGSEGV")
+
+
+def default_timeout(coefficients: int) -> float:
+    """The default timeout: ten minutes, and more where a dense factorization takes longer."""
+    return 600 * max(1, min(coefficients, 16384) / 4096) ** 3
+
+
+class Watchdog:
+    """After ``start`` the job goes on in a child process, which an alarm ends if a call overruns.
+
+    The parent then starts the job afresh, and the fatal call raises an error instead of running.
+    So do the later calls of its group, and after a second fatal call all later ones.
+    """
+
+    def __init__(self, seconds: float | None = None) -> None:
+        self._seconds = seconds if hasattr(os, "fork") else None
+        self._current = memoryview(mmap.mmap(-1, 8)).cast("q")  # shared: the running call's number
+        self._calls = 0
+        self._fatal: dict[int, str] = {}  # what happened, by the call's number
+        self._given_up: dict[Hashable, str] = {}
+
+    def start(self) -> "Watchdog":
+        """Returns in the child alone. The parent ends as its last child does."""
+        sys.stdout.flush()
+        while self._seconds and (child := os.fork()):
+            code = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+            reason = self._reason(signal.Signals(-code).name) if code < 0 else ""
+            if not reason or self._current[0] == _IDLE:
+                os._exit(code if code >= 0 else 128 - code)
+            self._fatal[self._current[0]], self._current[0] = reason, _IDLE
+        return self
+
+    @contextmanager
+    def watching(self, group: Hashable) -> Iterator[None]:
+        """Wrap each call of the method in this."""
+        self._calls += 1
+        if self._calls in self._fatal:
+            self._given_up[group] = self._fatal[self._calls]
+        if group in self._given_up or len(self._given_up) > 1:
+            raise InputError(self._given_up.get(group) or next(iter(self._given_up.values())))
+        self._arm(self._calls, self._seconds)
+        try:
+            yield
+        finally:
+            self._arm(_IDLE, 0)
+
+    def _arm(self, call: int, seconds: float | None) -> None:
+        if self._seconds:
+            self._current[0] = call
+            signal.setitimer(signal.ITIMER_REAL, seconds or 0)
+
+    def _reason(self, ending: str) -> str:
+        if ending == "SIGALRM":
+            return f"it was stopped after {self._seconds:g} s. If it needs longer, raise 'timeout'"
+        return f"it crashed Python with {ending}" if ending in _CRASHES else ""
+
+
+def estimate_batch(
+    simulation: Simulation,
+    method: Estimator,
+    replicates: range,
+    noise: tuple[NoisePair, ...],
+    *,
+    keep_examples: bool = False,
+    earlier: Iterable[BatchResults] = (),
+    watchdog: Watchdog | None = None,
+) -> BatchResults:
+    """Every cell of the batch. Those that the ``earlier`` batches hold are not computed again."""
+    # Once it has freed this much, glibc reuses matrix-sized blocks instead of mapping them afresh.
+    np.empty(30 * 2**20, dtype=np.uint8)
+    example_size = simulation.basis.size if keep_examples and replicates.start == 0 else 0
+    settings = len(method.settings)
+    sketch = sketch_shape(simulation.basis, settings)
+    cells = BatchResults.pending(replicates, noise, settings, example_size, sketch)
+    for other in earlier:
+        cells.adopt(other)
+    missing = cells.arrays["status"][:, :, 0] == Status.PENDING
+    compute(simulation, method, cells, watchdog)
+    print(
+        f"{simulation.study}, {method.name}: "
+        f"computed {missing.sum()} estimates, reused {missing.size - missing.sum()}."
+    )
+    return cells
+
+
+def compute(
+    simulation: Simulation, method: Estimator, cells: BatchResults, watchdog: Watchdog | None = None
+) -> None:
+    """Fill in the pending cells."""
+    watchdog = watchdog or Watchdog()
+    settings = method.settings
+    estimator = cache(lambda: simulation.estimator(method))  # importing it can fail too
+    sketcher = Sketcher(simulation.basis, len(settings))
+    for row, replicate in enumerate(cells.replicates):
+        observe = simulation.observer(replicate, matrix_free=method.matrix_free)
+        scorer = _Scorer(simulation, sketcher, replicate)
+        for column in np.flatnonzero(cells.arrays["status"][row, :, 0] == Status.PENDING):
+            delta, epsilon = cells.noise[column]
+            for index, setting in enumerate(settings):
+                # An operator that is never formed remembers its use, so each setting gets its own.
+                if index == 0 or method.matrix_free:
+                    observation = observe(0.0 if method.exact_operator else delta, epsilon)
+                outcome = _attempt(estimator, observation, setting, watchdog)
+                if outcome.reason:
+                    incident = Incident(replicate, delta, epsilon, setting, outcome.reason)
+                    cells.incidents.setdefault(outcome.status.name, incident)
+                scorer.record(outcome, cells, (row, int(column), index))
+
+
+class _Outcome(NamedTuple):
+    estimate: Estimate
+    status: Status
+    reason: str = ""  # of a refusal or a fault
+    seconds: float = 0.0
+
+
+def _attempt(
+    estimator: Callable[[], Callable[..., object]],
+    observation: Observation,
+    setting: dict[str, Any],
+    watchdog: Watchdog,
+) -> _Outcome:
+    try:
+        with watchdog.watching(group=(observation.delta, observation.epsilon)):
+            function = estimator()
+            start = time.perf_counter() - observation.seconds_drawing
+            answer = function(observation, **setting)
+            seconds = time.perf_counter() - observation.seconds_drawing - start
+        estimate = as_estimate(answer, observation.basis)
+        if np.abs(estimate.coefficients).max() > 1e60:
+            raise InputError("it returned coefficients above 1e60, whose risk would overflow")
+    except (storage.Unreadable, MemoryError):  # the machine's trouble must not be cached
+        raise
+    except (Exception, SystemExit) as error:
+        status = Status.DECLINED if isinstance(error, NotApplicable) else Status.FAULT
+        return _Outcome(
+            Estimate(np.zeros(1), 0, failed=True), status, explain(error) or status.name
+        )
+    return _Outcome(estimate, Status.GAVE_UP if estimate.failed else Status.OK, seconds=seconds)
+
+
+@dataclass
+class _Scorer:
+    """Compares one replicate's estimates with its truth."""
+
+    simulation: Simulation
+    sketcher: Sketcher
+    replicate: int
+
+    def record(self, outcome: _Outcome, cells: BatchResults, cell: tuple[int, int, int]) -> None:
+        estimate, coefficients = outcome.estimate, outcome.estimate.coefficients
+        error, finest_error = self.simulation.squared_error(self.replicate, coefficients)
+        values = {
+            "error": error,
+            "finest_error": min(finest_error, 1e38),  # kept in single precision
+            "level": estimate.level,
+            "status": outcome.status,
+            "coverage": self._coverage(estimate),
+            "seconds": outcome.seconds,
+        }
+        for name, value in values.items():
+            cells.arrays[name][cell] = value
+        if cell[0] < len(cells.sketches):
+            own = self.sketcher.of(coefficients - self._truth[: len(coefficients)])
+            cells.sketches[cell] = np.vstack([own, self._sketch_of_zero[len(own) :]])
+        if self.replicate == 0 and cells.examples.size:
+            cells.examples[cell[1:]][: len(coefficients)] = coefficients
+
+    def _coverage(self, estimate: Estimate) -> float:
+        if estimate.sd is None:
+            return np.nan
+        synthesize = self.simulation.basis.synthesize
+        miss = synthesize(estimate.coefficients) - synthesize(self._truth)
+        return float(np.mean(np.abs(miss) <= BAND_FACTOR * estimate.sd))
+
+    @cached_property
+    def _truth(self) -> Array:
+        return self.simulation.truth(self.replicate)
+
+    @cached_property
+    def _sketch_of_zero(self) -> NDArray[np.float32]:
+        """Above an estimate's level, its error is that of the estimate 0."""
+        return self.sketcher.of(-self._truth)

@@ -1,0 +1,179 @@
+"""A finished run, back in Python."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from noisyop._typing import Array
+from noisyop.errors import InputError, suggest
+from noisyop.io.manifest import OUTDATED
+from noisyop.observation import Observation
+from noisyop.study import storage
+from noisyop.study.batches import BatchResults, Status
+from noisyop.study.resources import MATRIX_LIMIT
+from noisyop.study.simulation import Simulation
+from noisyop.study.specs import Method, Study, restore
+from noisyop.study.storage import StudyFiles
+
+# Read as text even where a name looks like a number or like "NA".
+_TEXT = ("study", "method", "group", "reference", "operator")
+
+
+@dataclass(frozen=True)
+class Results:
+    """The tables of a run. docs/formats.md explains their columns."""
+
+    folder: Path
+    risk: pd.DataFrame
+    rates: pd.DataFrame
+    paper: pd.DataFrame
+    operators: pd.DataFrame
+    comparison: pd.DataFrame
+    leaderboard: pd.DataFrame
+    timing: pd.DataFrame
+    faults: pd.DataFrame
+
+    def replicates(self, study: str, method: str) -> pd.DataFrame:
+        """One row for each replicate, noise level and oracle setting."""
+        spec, files = find_study(self.folder, study)
+        settings, frames = pd.DataFrame(find_method(spec, method).settings), []
+        for path in files.estimates[method]:
+            cells = BatchResults.read(path)
+            row, column, index = np.indices(cells.arrays["error"].shape).reshape(3, -1)
+            frame = pd.DataFrame(np.array(cells.noise)[column], columns=["delta", "epsilon"])
+            frame.insert(0, "replicate", row + cells.replicates.start)
+            frame["squared_error"] = cells.arrays["error"].ravel()
+            frame["level"] = cells.arrays["level"].ravel()
+            frame["failed"] = cells.arrays["status"].ravel() != Status.OK
+            for key in settings:
+                frame[f"oracle_{key}"] = settings[key].to_numpy()[index]
+            frames.append(frame)
+        return pd.concat(frames, ignore_index=True)
+
+
+@dataclass(frozen=True)
+class Realization:
+    """One replicate: what the methods saw, and the truth f on the same wavelet coefficients."""
+
+    observation: Observation
+    f: Array
+
+
+def load_results(folder: str | Path = "results") -> Results:
+    """Read the tables of a finished run.
+
+    Args:
+        folder: The run's results folder, as the config's key ``results`` names it.
+
+    Returns:
+        The tables as pandas DataFrames: ``risk``, ``rates``, ``paper``, ``operators``,
+        ``comparison``, ``leaderboard``, ``timing`` and ``faults``. Its method
+        ``replicates(study, method)`` gives the error of each single estimate.
+
+    Raises:
+        InputError: The folder holds no current run.
+
+    Example:
+        In a folder where a study named ``a`` has run:
+
+        >>> results = load_results("results")
+        >>> results.risk[["study", "method", "epsilon"]].values.tolist()
+        [['a', 'linear', 0.01], ['a', 'linear', 0.001]]
+    """
+    folder = Path(folder)
+    _studies(folder)
+    names = [name for name in Results.__dataclass_fields__ if name != "folder"]
+    return Results(folder, *(_read_table(folder / f"{name}.csv") for name in names))
+
+
+def realization(
+    study: str,
+    replicate: int = 0,
+    delta: float | None = None,
+    epsilon: float | None = None,
+    *,
+    folder: str | Path = "results",
+    method: str | None = None,
+) -> Realization:
+    """Regenerate one replicate of a finished study from its seed.
+
+    Args:
+        study: The study's name.
+        replicate: The replicate's number, from 0.
+        delta: The operator's noise level. By default the study's first.
+        epsilon: The data's noise level. By default the study's first.
+        folder: The run's results folder.
+        method: A method's label, to get exactly what that method saw. Methods can differ in their
+            noise levels, in whether they get the exact operator, and in whether its noise is
+            drawn as a matrix.
+
+    Returns:
+        The ``observation`` that the methods saw, and the true coefficients ``f``.
+
+    Example:
+        In a folder where a study named ``a`` has run:
+
+        >>> again = realization("a", replicate=3)
+        >>> again.observation.g.shape == again.f.shape
+        True
+    """
+    spec, files = find_study(Path(folder), study)
+    if method is not None:
+        delta = 0.0 if find_method(spec, method).exact_operator else delta
+        spec = spec.part(method)
+    if replicate not in range(spec.replicates):
+        raise InputError(f"study {study} has replicates 0 to {spec.replicates - 1}.")
+    noise = [
+        own if x is None else x for x, own in zip((delta, epsilon), spec.noise[0], strict=True)
+    ]
+    if not all(0 <= level < np.inf for level in noise) or (spec.instrumental and not noise[0]):
+        raise InputError(f"delta and epsilon cannot be {noise}. Take them from risk.csv.")
+    simulation = Simulation(files.operator, files.noise)
+    unformed = all(each.matrix_free for each in spec.methods.values())
+    unformed |= method is None and simulation.basis.size > 2**MATRIX_LIMIT
+    observe = simulation.observer(replicate, matrix_free=unformed)
+    return Realization(observe(*noise), simulation.truth(replicate))
+
+
+def find_study(folder: Path, name: str) -> tuple[Study, StudyFiles]:
+    studies = _studies(folder)
+    if name not in studies:
+        raise InputError(f"{folder} has no study {name!r}. {suggest(name, studies)}")
+    base = folder.parent if folder.name == OUTDATED and not (folder / "cache").exists() else folder
+    return restore(Study, studies[name]), StudyFiles.from_index(base, studies[name]["files"])
+
+
+def find_method(study: Study, label: str) -> Method:
+    if label not in study.methods:
+        cure = suggest(label, study.methods)
+        raise InputError(f"study {study.name} has no method {label!r}. {cure}")
+    return study.methods[label]
+
+
+def _read_table(path: Path) -> pd.DataFrame:
+    text = dict.fromkeys(_TEXT, str)
+    try:
+        return pd.read_csv(path, dtype=text, keep_default_na=False, na_values=[""])
+    except (FileNotFoundError, ValueError):
+        raise storage.Damaged(path) from None
+
+
+def _studies(folder: Path) -> dict[str, dict[str, Any]]:
+    path = folder / "studies.json"
+    if not path.is_file() and (folder / OUTDATED / path.name).is_file():
+        raise InputError(
+            f"{folder} holds no current tables, as its last run failed or has not ended. "
+            f"Run it again, or load the earlier run's from {folder / OUTDATED}."
+        )
+    if not path.is_file():
+        raise InputError(f"{folder} holds no finished run. Run the pipeline, or name its folder.")
+    try:
+        index = json.loads(path.read_bytes())
+    except ValueError:
+        raise storage.Damaged(path) from None
+    storage.check_version(index.get("format_version"), path)
+    return dict(index["studies"])

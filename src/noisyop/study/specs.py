@@ -1,0 +1,189 @@
+"""Complete descriptions of studies: checked, typed and frozen.
+
+They are stored with the results, so a new field needs a default that describes older studies.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from itertools import product
+from typing import Any, Literal, TypeVar
+
+T = TypeVar("T")
+
+NoisePair = tuple[float, float]  # delta and epsilon
+
+
+@dataclass(frozen=True)
+class Call:
+    """A function by its name in the catalog, with its parameters."""
+
+    name: str
+    parameters: Mapping[str, Any]
+
+    @property
+    def function(self) -> str:
+        """The name without a plug-in's file."""
+        return self.name.rpartition(":")[2]
+
+
+@dataclass(frozen=True)
+class Estimator(Call):
+    """All about a method that decides its estimates."""
+
+    grid: Mapping[str, list[Any]] = field(default_factory=dict)  # values that an oracle tries
+    exact_operator: bool = False
+    matrix_free: bool = field(default=False, kw_only=True)  # the noisy matrix is never formed
+
+    @property
+    def settings(self) -> list[dict[str, Any]]:
+        """The points of the grid. A method without a grid has one: the empty setting."""
+        keys = sorted(self.grid)
+        points = product(*(self.grid[key] for key in keys))
+        return [dict(zip(keys, point, strict=True)) for point in points]
+
+    @property
+    def supplied(self) -> set[str]:
+        """The names of the parameters that the function is given."""
+        return {*self.parameters, *self.grid}
+
+    @property
+    def is_oracle(self) -> bool:
+        return bool(self.grid or self.exact_operator)
+
+
+@dataclass(frozen=True)
+class Method(Estimator):
+    """An estimator, and what a study holds it to."""
+
+    claim: str | float | None = None
+    abscissa: str | None = None
+    expect: tuple[str, ...] | None = None
+    noise: tuple[NoisePair, ...] = ()  # in a planned study, its own among the study's levels
+    phases: int = 1  # of those levels, how many fall in one dyadic step
+    replicates: int | None = None  # in a planned study, the first so many of the study's
+    unsettled: str = ""  # why its planned noise levels cannot show its rate in the limit
+
+    @property
+    def estimator(self) -> Estimator:
+        own = self.name, self.parameters, self.grid, self.exact_operator
+        return Estimator(*own, matrix_free=self.matrix_free)
+
+
+@dataclass(frozen=True)
+class Discretization:
+    """All that decides an operator's Galerkin matrix."""
+
+    operator: Call
+    d: int
+    wavelet: str
+    resolution: int
+    square_root: bool = False  # of the operator, which is then a covariance of curves
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """All that decides a study's truth and draws, once the operator is discretized."""
+
+    name: str
+    seed: int
+    signal: Call
+    shifts: tuple[int, ...]
+    max_level: int
+    instrumental: bool  # it draws samples, by either design. Stored results fix the name
+    sampling: str = "instrumental"
+
+
+@dataclass(frozen=True)
+class Choice:
+    """One thing that the planner chose, in words for the report."""
+
+    what: str
+    value: str
+    why: str
+    method: str = ""  # its label, unless the choice holds for the whole study
+
+
+@dataclass(frozen=True, kw_only=True)
+class Study:
+    """One operator, one signal and several methods. docs/config.md explains the fields."""
+
+    name: str
+    family: str  # the key in the config, which may stand for several operators and signals
+    kind: str
+    seed: int
+    operator: Call
+    signal: Call
+    shifts: tuple[int, ...]
+    d: int
+    wavelet: str
+    resolution: int
+    max_level: int
+    noise: tuple[NoisePair, ...]  # the noisiest first
+    instrumental: bool  # it draws samples, by either design. Stored results fix the name
+    sampling: str = "instrumental"  # the design, if the study draws samples
+    replicates: int
+    batch: int
+    s: float | None
+    p: float
+    t: float | None
+    tolerance: float
+    reference: tuple[str, ...]
+    methods: Mapping[str, Method]  # by label, in alphabetical order
+    description: str = ""
+    choices: tuple[Choice, ...] = ()  # only a planned study has any
+
+    def calls(self) -> list[tuple[Literal["operator", "signal", "method"], Call]]:
+        """Each function that the study names, with its kind."""
+        methods = self.methods.values()
+        return [
+            ("operator", self.operator),
+            ("signal", self.signal),
+            *(("method", x) for x in methods),
+        ]
+
+    def noise_of(self, label: str) -> tuple[NoisePair, ...]:
+        """The noise levels that a method runs at."""
+        return self.methods[label].noise or self.noise
+
+    def parts(self) -> list["Study"]:
+        """Studies in which all methods share the noise levels: this one, or one for each method."""
+        if not any(method.noise for method in self.methods.values()):
+            return [self]
+        return list(map(self.part, self.methods))
+
+    def part(self, label: str) -> "Study":
+        """The study as one method sees it."""
+        method = self.methods[label]
+        replicates = method.replicates or self.replicates
+        return replace(
+            self, noise=self.noise_of(label), replicates=replicates, methods={label: method}
+        )
+
+    @property
+    def discretization(self) -> Discretization:
+        root = self.sampling == "functional"
+        return Discretization(self.operator, self.d, self.wavelet, self.resolution, root)
+
+    @property
+    def experiment(self) -> Experiment:
+        return Experiment(
+            self.name,
+            self.seed,
+            self.signal,
+            self.shifts,
+            self.max_level,
+            self.instrumental,
+            self.sampling,
+        )
+
+    @property
+    def has_examples(self) -> bool:
+        """Whether the first replicate's estimates are kept, to be drawn."""
+        return self.kind in ("paper", "comparison")
+
+
+def restore(kind: type[T], stored: object) -> T:
+    """A dataclass from the JSON that ``asdict`` led to. Keys that it lacks are ignored."""
+    from pydantic import TypeAdapter  # slow to import, and most jobs do without
+
+    return TypeAdapter(kind).validate_python(stored)

@@ -1,0 +1,55 @@
+"""What a solution knows of its own error."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from noisyop._typing import Array
+from noisyop.observation import BAND_FACTOR
+
+
+class Uncertainty(ABC):
+    """In the user's units, with arrays shaped like f. A subclass must survive pickling."""
+
+    @abstractmethod
+    def sd(self) -> Array:
+        """The standard error of each sample."""
+
+    @abstractmethod
+    def variance(self, weights: Array) -> float:
+        """That of the sum of ``weights * f``."""
+
+    @abstractmethod
+    def covariance(self) -> Array:
+        """The (n, n) matrix for the flattened f."""
+
+    def operator_share(self) -> float | None:
+        """Of the variance that noise causes in f, the part that is due to the operator's."""
+        return None
+
+    def band(self, f: Array) -> tuple[Array, Array]:
+        """The edges of the pointwise 95% band."""
+        reach = BAND_FACTOR * self.sd()
+        return f - reach, f + reach
+
+
+@dataclass(frozen=True)
+class FactoredCovariance(Uncertainty):
+    """Of a vector, with the covariance ``root.T @ root``."""
+
+    root: Array
+
+    @classmethod
+    def of_covariance(cls, covariance: Array) -> "FactoredCovariance":
+        variances, directions = np.linalg.eigh(covariance)
+        return cls((directions * np.sqrt(variances.clip(0))).T)
+
+    def sd(self) -> Array:
+        return np.asarray(np.linalg.norm(self.root, axis=0))
+
+    def variance(self, weights: Array) -> float:
+        return float(np.sum((self.root @ weights) ** 2))
+
+    def covariance(self) -> Array:
+        return self.root.T @ self.root

@@ -1,0 +1,1 @@
+"""Orthonormal wavelet bases, on the circle and on the interval."""
