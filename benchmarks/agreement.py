@@ -41,7 +41,7 @@ CASES = {  # the method, the operator and delta. Epsilon is 0, so that only B ma
 def outcomes(method, K, delta: float, path: str, replicates: int) -> tuple[np.ndarray, int]:
     """The squared errors, and the number of failures."""
     f = K.basis.analyze(dense(K.basis, s=1).ravel()) / K.basis.size**0.5
-    Kf, draws = K.apply(f), (NoiseRealization(0, path, r, K.basis) for r in range(replicates))
+    Kf, draws = K.matvec(f), (NoiseRealization(0, path, r, K.basis) for r in range(replicates))
     observations = (getattr(draw, path)(K, Kf, delta, 0.0) for draw in draws)
     estimates = [method(each, level=K.basis.depth, t=1) for each in observations]
     errors = np.array([np.sum((each.coefficients - f) ** 2) for each in estimates])
@@ -52,7 +52,7 @@ def compare(replicates: int) -> None:
     print("| case | risk, matrix-free / dense | failures, matrix-free | failures, dense | p |")
     print("|---|---|---|---|---|")
     for name, case in CASES.items():
-        both = (outcomes(*case, path, replicates) for path in ("observe_unformed", "observe"))
+        both = (outcomes(*case, path, replicates) for path in ("observe_matrix_free", "observe"))
         errors, failures = zip(*both, strict=True)
         ratio = errors[0].mean() / errors[1].mean()
         spread = ratio * np.hypot(*(stats.sem(x) / x.mean() for x in errors))

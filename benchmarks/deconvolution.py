@@ -15,7 +15,7 @@ import numpy as np
 from scipy import ndimage, signal
 
 import noisyop
-from noisyop.solving.convolution import Convolution
+from noisyop.operators.convolution import ConvolutionOperator
 
 # All ship with scikit-image. The constants of the method were chosen with the first six in view.
 SEEN = ("camera", "moon", "grass", "brick", "astronaut", "hubble_deep_field")
@@ -187,7 +187,7 @@ def dense():
                     options["covariance"] = epsilon**2 * np.eye(len(t))
                     rival = noisyop.solve(kernel, g, delta, **options)
                 else:
-                    matrix = Convolution(kernel, "centred", t.shape).matrix()
+                    matrix = ConvolutionOperator(kernel, t.shape, (len(kernel) // 2,)).to_dense()
                     rival = noisyop.solve(matrix, g, 0, epsilon)
                 ratios.append(error(result.f, f) / error(rival.f, f))
                 covered.append(coverage(result, f))

@@ -88,7 +88,7 @@ def sparse_solve(_: Path) -> Iterator[Result]:
     basis, noise = Basis((4096,)), 1e-6
     K = single_layer(basis)
     seen = NoiseRealization(0, "sparse", 0, basis).observe(
-        K, K.apply(basis.analyze(tent(basis)) / 64), noise, noise
+        K, K.matvec(basis.analyze(tent(basis)) / 64), noise, noise
     )
     A, b = (x * (np.abs(x) >= 1.5 * theory.threshold(noise)) for x in (seen.K, seen.g))
 

@@ -49,7 +49,7 @@ class Problem:
 def speedup(_: Path) -> Iterator[Result]:
     """The dense side is spared the cut-off, which would add a Cholesky factorization."""
     problem = Problem(12, convolution(Basis.dyadic(12)))
-    ours = partial(problem.estimate, "linear", NoiseRealization.observe_unformed, tau=4)
+    ours = partial(problem.estimate, "linear", NoiseRealization.observe_matrix_free, tau=4)
     theirs = partial(problem.estimate, "linear", NoiseRealization.observe)
     work = "a `linear` estimate on 4,096 coefficients"
     yield faster(work, "the dense draw and solve", *side_by_side(ours, theirs), 100)
@@ -60,7 +60,7 @@ def growth(_: Path) -> Iterator[Result]:
     for name, level in ("linear", 20), ("nonlinear1", 20), ("nonlinear2", 18):
         problems, factor = (Problem(level, K), Problem(14, K)), 2 ** (level - 14) * level / 14
         works = (
-            partial(x.estimate, name, NoiseRealization.observe_unformed, tau=4) for x in problems
+            partial(x.estimate, name, NoiseRealization.observe_matrix_free, tau=4) for x in problems
         )
         large, small = side_by_side(*works, rounds=3)
         rival = "its time on 2^14, grown as n log n"

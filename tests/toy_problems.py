@@ -3,6 +3,7 @@
 import numpy as np
 
 from noisyop.noise.realization import NoiseRealization
+from noisyop.operators.convolution import ConvolutionOperator
 from noisyop.registry import discovery
 from noisyop.wavelets.basis import Basis
 
@@ -16,7 +17,7 @@ def observed(operator="convolution", signal="hills", delta=1e-3, epsilon=1e-3, s
     basis = Basis(shape)
     K = built_in("operator", operator)(basis)
     f = basis.analyze(built_in("signal", signal)(basis).ravel()) / np.sqrt(basis.size)
-    return NoiseRealization(seed, "test", 0, basis).observe(K, K.apply(f), delta, epsilon), f
+    return NoiseRealization(seed, "test", 0, basis).observe(K, K.matvec(f), delta, epsilon), f
 
 
 def on_samples(operator):
@@ -41,3 +42,9 @@ def blur(m=90, n=70, delta=1e-4, epsilon=1e-3, seed=0):
 
 def relative_error(estimate, f):
     return np.linalg.norm(estimate - f) / np.linalg.norm(f)
+
+
+def convolution_matrix(kernel, mode, shape):
+    origin = tuple(n // 2 if mode == "centred" else 0 for n in kernel.shape)
+    outside = "periodic" if mode == "periodic" else "zero"
+    return ConvolutionOperator(kernel, shape, origin, outside).to_dense()

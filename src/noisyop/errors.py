@@ -10,13 +10,14 @@ from pathlib import Path
 class InputError(ValueError):
     """Bad input. The message names the file, key or value, and the cure.
 
-    Example:
-        >>> import noisyop
-        >>> try:
-        ...     noisyop.load_results("nowhere")
-        ... except noisyop.InputError as error:
-        ...     print(error)
-        nowhere holds no finished run. Run the pipeline, or name its folder.
+    Examples
+    --------
+    >>> import noisyop
+    >>> try:
+    ...     noisyop.load_results("nowhere")
+    ... except noisyop.InputError as error:
+    ...     print(error)
+    nowhere holds no finished run. Run the pipeline, or name its folder.
     """
 
 
@@ -25,14 +26,15 @@ class NotApplicable(InputError):
 
     A study counts the estimate as a failure, but not as a fault.
 
-    Example:
-        >>> import numpy as np, noisyop
-        >>> def for_curves(observation):
-        ...     if observation.basis.d != 1:
-        ...         raise noisyop.NotApplicable("it needs d = 1")
-        ...     return np.linalg.solve(*observation.block(3))
-        >>> noisyop.check_method(for_curves)[0]
-        'd = 2, noise in K and g: it needs d = 1'
+    Examples
+    --------
+    >>> import numpy as np, noisyop
+    >>> def for_curves(observation):
+    ...     if observation.basis.d != 1:
+    ...         raise noisyop.NotApplicable("it needs d = 1")
+    ...     return np.linalg.solve(*observation.block(3))
+    >>> noisyop.check_method(for_curves)[0]
+    'd = 2, noise in K and g: it needs d = 1'
     """
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from noisyop._typing import Array
 from noisyop.errors import InputError
-from noisyop.operators.base import DenseOperator, Operator
+from noisyop.operators.base import DenseOperator, ObservedOperator
 from noisyop.wavelets.basis import Basis
 
 T = TypeVar("T")
@@ -23,20 +23,29 @@ class Observation:
 
     The arrays are read-only, since an oracle grid shares them.
 
-    Args:
-        K: The matrix, or a function that makes its block on V_level, so that a method that needs
-            a small block never pays for the whole.
-        g: The data.
-        delta: The noise level of an entry of K.
-        epsilon: The noise level of an entry of g.
-        basis: That of the unknown.
-        data_basis: That of the data, where it differs.
-        operator: A function that gives the operator on V_level, if its matrix is not to be formed.
+    Parameters
+    ----------
+    K
+        The matrix, or a function that makes its block on V_level, so that a method that needs
+        a small block never pays for the whole.
+    g
+        The data.
+    delta
+        The noise level of an entry of K.
+    epsilon
+        The noise level of an entry of g.
+    basis
+        That of the unknown.
+    data_basis
+        That of the data, where it differs.
+    operator
+        A function that gives the operator on V_level, if its matrix is not to be formed.
 
-    Examples:
-        >>> observation = Observation(np.diag([4.0, 2, 1, 1]), np.ones(4), 0.1, 0.1, Basis((4,)))
-        >>> np.linalg.solve(*observation.block(1))
-        array([0.25, 0.5 ])
+    Examples
+    --------
+    >>> observation = Observation(np.diag([4.0, 2, 1, 1]), np.ones(4), 0.1, 0.1, Basis((4,)))
+    >>> np.linalg.solve(*observation.block(1))
+    array([0.25, 0.5 ])
     """
 
     def __init__(
@@ -48,7 +57,7 @@ class Observation:
         basis: Basis,
         data_basis: Basis | None = None,
         *,
-        operator: Callable[[int], Operator] | None = None,
+        operator: Callable[[int], ObservedOperator] | None = None,
     ) -> None:
         self.g = _read_only(g)
         self.delta = delta
@@ -75,19 +84,22 @@ class Observation:
             self.seconds_drawing += time.perf_counter() - start
         return self._block[:rows, :columns], self.g[:rows]
 
-    def operator(self, level: int | None = None) -> Operator:
+    def operator(self, level: int | None = None) -> ObservedOperator:
         """The observed matrix on V_level, by default the finest, without access to its entries.
 
         A method that needs no more than this can run where the matrix is too large to be formed.
 
-        Returns:
-            An object with ``shape``, ``K @ x``, ``K.T @ y``, ``solve(g)``, ``bounded_below(bound)``
-            and ``thresholded(cut)``. The data that go with it are ``g[: K.shape[0]]``.
+        Returns
+        -------
+        LinearOperator
+            A SciPy ``LinearOperator`` that also has ``solve(g)``, ``bounded_below(bound)`` and
+            ``thresholded(cut)``. The data that go with it are ``g[: K.shape[0]]``.
 
-        Examples:
-            >>> K = Observation(np.diag([2.0, 0.5]), np.ones(2), 0, 0, Basis((2,))).operator()
-            >>> K.solve(np.ones(2)).tolist(), K.bounded_below(1), K.thresholded(1) @ np.ones(2)
-            ([0.5, 2.0], False, array([2., 0.]))
+        Examples
+        --------
+        >>> K = Observation(np.diag([2.0, 0.5]), np.ones(2), 0, 0, Basis((2,))).operator()
+        >>> K.solve(np.ones(2)).tolist(), K.bounded_below(1), K.thresholded(1) @ np.ones(2)
+        ([0.5, 2.0], False, array([2., 0.]))
         """
         finest = max(self.basis.depth, self.data_basis.depth)
         level = finest if level is None else min(level, finest)
@@ -96,6 +108,16 @@ class Observation:
             if self._make_operator
             else DenseOperator(self.block(level)[0])
         )
+
+    def residual_variance(self, squared_norm: Any) -> Any:
+        """epsilon^2 + delta^2 |f|^2: the variance of an entry of g - K f at the true f.
+
+        Parameters
+        ----------
+        squared_norm
+            |f|^2, or an array of them.
+        """
+        return self.epsilon**2 + self.delta**2 * squared_norm
 
     def with_data(self, g: Array) -> "Observation":
         """The same operator, with all that was shared for it, and other data."""
@@ -118,15 +140,21 @@ class Observation:
 class Estimate:
     """An estimator's answer. A bare array of coefficients will do where the rest does not apply.
 
-    Attributes:
-        coefficients: On V_j for some level j; the finer ones are zero.
-        level: The level that the method worked on, by default that j.
-        failed: The method gave up, as under the cut-off tau. The estimate still counts in the risk.
-        sd: The standard error of each sample of ``basis.synthesize(coefficients)``.
+    Attributes
+    ----------
+    coefficients
+        On V_j for some level j; the finer ones are zero.
+    level
+        The level that the method worked on, by default that j.
+    failed
+        The method gave up, as under the cut-off tau. The estimate still counts in the risk.
+    sd
+        The standard error of each sample of ``basis.synthesize(coefficients)``.
 
-    Examples:
-        >>> Estimate(np.zeros(4), level=2, failed=True).failed
-        True
+    Examples
+    --------
+    >>> Estimate(np.zeros(4), level=2, failed=True).failed
+    True
     """
 
     coefficients: Array

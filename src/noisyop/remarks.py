@@ -8,6 +8,7 @@ class Kind(StrEnum):
     """What a remark is about. Its value is its name in lower case."""
 
     INPUT = auto()  # how a file or an argument was understood
+    METHOD = auto()  # which one `auto` ran
     NOISE = auto()  # the levels that were used
     NOISE_GUESSED = auto()
     NOISE_CONTRADICTED = auto()

@@ -18,21 +18,33 @@ __all__ = ["Hypothesis", "Setting", "Theorem", "at_least", "minimax"]
 class Setting:
     """What a theorem may depend on.
 
-    Attributes:
-        s, p, t, d: The signal's smoothness and its norm, the operator's degree, the dimension.
-        delta, epsilon: The study's quietest noise level, which stands for the way to the limit.
-        parameters: The method's fixed parameters. Those that an oracle chooses are missing.
-        diagonal: Whether the operator is diagonal in the wavelet basis.
-        mapping_constant: Q(K) of (3.3), where it has been measured.
-        gain: 2^(-jt) times the norm of K_j^-1 on the fine levels.
-        amplitude: The signal's coefficients on level j have this size times 2^(-j decay).
-        norm: The signal's L2 norm. These last three are measured for a planned study's tuning.
-        stated: The parameters that a planned study gives itself, which the tuning may build on.
-        rough_inverse: Whether K^-1 takes coarse wavelets out of L2, as boundary conditions do.
+    Attributes
+    ----------
+    s, p, t, d
+        The signal's smoothness and its norm, the operator's degree, the dimension.
+    delta, epsilon
+        The study's quietest noise level, which stands for the way to the limit.
+    parameters
+        The method's fixed parameters. Those that an oracle chooses are missing.
+    diagonal
+        Whether the operator is diagonal in the wavelet basis.
+    mapping_constant
+        Q(K) of (3.3), where it has been measured.
+    gain
+        2^(-jt) times the norm of K_j^-1 on the fine levels.
+    amplitude
+        The signal's coefficients on level j have this size times 2^(-j decay).
+    norm
+        The signal's L2 norm. These last three are measured for a planned study's tuning.
+    stated
+        The parameters that a planned study gives itself, which the tuning may build on.
+    rough_inverse
+        Whether K^-1 takes coarse wavelets out of L2, as boundary conditions do.
 
-    Example:
-        >>> Setting(s=1, p=1, t=2, d=1).sobolev
-        0.5
+    Examples
+    --------
+    >>> Setting(s=1, p=1, t=2, d=1).sobolev
+    0.5
     """
 
     s: float
@@ -104,14 +116,19 @@ class Setting:
 class Hypothesis:
     """One condition of a theorem.
 
-    Attributes:
-        name: A few words, as "restriction (5.4)".
-        holds: None where it cannot be checked.
-        detail: What is needed and what the study has.
+    Attributes
+    ----------
+    name
+        A few words, as "restriction (5.4)".
+    holds
+        None where it cannot be checked.
+    detail
+        What is needed and what the study has.
 
-    Example:
-        >>> Hypothesis("saturation", 1.5 <= 2, "needs s <= 2, and s is 1.5").holds
-        True
+    Examples
+    --------
+    >>> Hypothesis("saturation", 1.5 <= 2, "needs s <= 2, and s is 1.5").holds
+    True
     """
 
     name: str
@@ -123,25 +140,36 @@ class Hypothesis:
 class Theorem:
     """What a method is claimed to achieve in one setting.
 
-    Attributes:
-        name: Where the claim comes from.
-        exponent: The RMSE is of the order of the abscissa to this power.
-        log_factor: Whether the abscissa is x sqrt|log x| rather than x = max(delta, epsilon).
-        hypotheses: The theorem's own. Those on the operator, the signal and the wavelet are added.
-        step: If the tuning is a formula of the noise, the octaves of abscissa from one dyadic
-            level to the next. Otherwise the fit has to find the steps, and needs more points.
-        tuning: The parameters that the theorem prescribes, for a planned study.
-        regime: For the table, where it is not the signal's region.
-        level: With ``step``, the finest level that the estimate resolves at the setting's noise,
-            before rounding. A planned study puts its noise where this is a whole number.
-        reason: How ``tuning`` was derived, in a sentence or two for the report.
+    Attributes
+    ----------
+    name
+        Where the claim comes from.
+    exponent
+        The RMSE is of the order of the abscissa to this power.
+    log_factor
+        Whether the abscissa is x sqrt|log x| rather than x = max(delta, epsilon).
+    hypotheses
+        The theorem's own. Those on the operator, the signal and the wavelet are added.
+    step
+        If the tuning is a formula of the noise, the octaves of abscissa from one dyadic
+        level to the next. Otherwise the fit has to find the steps, and needs more points.
+    tuning
+        The parameters that the theorem prescribes, for a planned study.
+    regime
+        For the table, where it is not the signal's region.
+    level
+        With ``step``, the finest level that the estimate resolves at the setting's noise,
+        before rounding. A planned study puts its noise where this is a whole number.
+    reason
+        How ``tuning`` was derived, in a sentence or two for the report.
 
-    Example:
-        >>> def mine_theorem(setting):
-        ...     saturation = at_least("saturation", "2t", 2 * setting.t, setting.s)
-        ...     return Theorem("mine", minimax(setting).exponent, hypotheses=(saturation,))
-        >>> mine_theorem(Setting(s=1, p=2, t=1, d=1)).exponent
-        0.4
+    Examples
+    --------
+    >>> def mine_theorem(setting):
+    ...     saturation = at_least("saturation", "2t", 2 * setting.t, setting.s)
+    ...     return Theorem("mine", minimax(setting).exponent, hypotheses=(saturation,))
+    >>> mine_theorem(Setting(s=1, p=2, t=1, d=1)).exponent
+    0.4
     """
 
     name: str
@@ -158,9 +186,10 @@ class Theorem:
 def minimax(setting: Setting) -> Theorem:
     """The best rate that any method can have over the Besov ball (Theorems 5.1 and 5.2).
 
-    Example:
-        >>> minimax(Setting(s=1, p=1, t=2, d=1)).exponent
-        0.2
+    Examples
+    --------
+    >>> minimax(Setting(s=1, p=1, t=2, d=1)).exponent
+    0.2
     """
     exponent = theory.minimax_exponent(setting.s, setting.p, setting.t, setting.d)
     return Theorem("the minimax rate", exponent, log_factor=setting.region == "sparse")
@@ -169,9 +198,10 @@ def minimax(setting: Setting) -> Theorem:
 def at_least(name: str, symbol: str, value: float, bound: float) -> Hypothesis:
     """The hypothesis ``name``, that the ``value`` of ``symbol`` reaches ``bound``.
 
-    Example:
-        >>> at_least("Corollary 5.6", "s", 1, 1.1456).detail
-        'needs s >= 1.146, and it is 1'
+    Examples
+    --------
+    >>> at_least("Corollary 5.6", "s", 1, 1.1456).detail
+    'needs s >= 1.146, and it is 1'
     """
     holds = value >= bound - 1e-9
     return Hypothesis(name, holds, f"needs {symbol} >= {bound:.4g}, and it is {value:.4g}")

@@ -28,14 +28,19 @@ _COIFLETS = "1.02 1.84 2.49 3.05 3.57 4.07 4.56 5.04"  # rounding hides those of
 def dense_exponent(s: float, t: float, d: int) -> float:
     """The minimax exponent in the dense region: 2s / (2s + 2t + d), of Proposition 3.2.
 
-    Args:
-        s: The signal's smoothness.
-        t: The operator's degree of ill-posedness.
-        d: The dimension of the domain.
+    Parameters
+    ----------
+    s : float
+        The signal's smoothness.
+    t : float
+        The operator's degree of ill-posedness.
+    d : int
+        The dimension of the domain.
 
-    Example:
-        >>> dense_exponent(s=1, t=1, d=1)
-        0.4
+    Examples
+    --------
+    >>> dense_exponent(s=1, t=1, d=1)
+    0.4
     """
     _check(s, t, d)
     return 2 * s / (2 * s + 2 * t + d)
@@ -44,15 +49,21 @@ def dense_exponent(s: float, t: float, d: int) -> float:
 def region(s: float, p: float, t: float, d: int) -> Literal["dense", "sparse"]:
     """The side of the critical line (5.1) that (s, p) lies on. The line itself is sparse.
 
-    Args:
-        s: The signal's smoothness.
-        p: The norm in which s is measured.
-        t: The operator's degree of ill-posedness.
-        d: The dimension of the domain.
+    Parameters
+    ----------
+    s : float
+        The signal's smoothness.
+    p : float
+        The norm in which s is measured.
+    t : float
+        The operator's degree of ill-posedness.
+    d : int
+        The dimension of the domain.
 
-    Example:
-        >>> region(s=1.2, p=1, t=1.5, d=1)
-        'sparse'
+    Examples
+    --------
+    >>> region(s=1.2, p=1, t=1.5, d=1)
+    'sparse'
     """
     _check(s, t, d)
     sobolev_smoothness(s, p, d)
@@ -63,15 +74,21 @@ def region(s: float, p: float, t: float, d: int) -> Literal["dense", "sparse"]:
 def sparse_exponent(s: float, p: float, t: float, d: int) -> float:
     """(s + d/2 - d/p) / (s + t + d/2 - d/p), of Theorem 5.1, against ``threshold(x)``.
 
-    Args:
-        s: The signal's smoothness.
-        p: The norm in which s is measured.
-        t: The operator's degree of ill-posedness.
-        d: The dimension of the domain.
+    Parameters
+    ----------
+    s : float
+        The signal's smoothness.
+    p : float
+        The norm in which s is measured.
+    t : float
+        The operator's degree of ill-posedness.
+    d : int
+        The dimension of the domain.
 
-    Example:
-        >>> sparse_exponent(s=1.5, p=1, t=3, d=1)
-        0.25
+    Examples
+    --------
+    >>> sparse_exponent(s=1.5, p=1, t=3, d=1)
+    0.25
     """
     if region(s, p, t, d) == "dense":
         raise InputError(
@@ -85,15 +102,21 @@ def sparse_exponent(s: float, p: float, t: float, d: int) -> float:
 def minimax_exponent(s: float, p: float, t: float, d: int) -> float:
     """The best exponent over the Besov ball B^s_pp, in either region (Theorems 5.1 and 5.2).
 
-    Args:
-        s: The signal's smoothness.
-        p: The norm in which s is measured.
-        t: The operator's degree of ill-posedness.
-        d: The dimension of the domain.
+    Parameters
+    ----------
+    s : float
+        The signal's smoothness.
+    p : float
+        The norm in which s is measured.
+    t : float
+        The operator's degree of ill-posedness.
+    d : int
+        The dimension of the domain.
 
-    Example:
-        >>> minimax_exponent(s=1, p=2, t=1, d=1)
-        0.4
+    Examples
+    --------
+    >>> minimax_exponent(s=1, p=2, t=1, d=1)
+    0.4
     """
     return dense_exponent(s, t, d) if region(s, p, t, d) == "dense" else sparse_exponent(s, p, t, d)
 
@@ -101,15 +124,21 @@ def minimax_exponent(s: float, p: float, t: float, d: int) -> float:
 def linear_exponent(s: float, p: float, t: float, d: int) -> float:
     """The best exponent of a linear method: r(s + d/2 - d/p, t, d) for p < 2, else r(s, t, d).
 
-    Args:
-        s: The signal's smoothness.
-        p: The norm in which s is measured.
-        t: The operator's degree of ill-posedness.
-        d: The dimension of the domain.
+    Parameters
+    ----------
+    s : float
+        The signal's smoothness.
+    p : float
+        The norm in which s is measured.
+    t : float
+        The operator's degree of ill-posedness.
+    d : int
+        The dimension of the domain.
 
-    Example:
-        >>> linear_exponent(s=1.5, p=1, t=1, d=1)
-        0.4
+    Examples
+    --------
+    >>> linear_exponent(s=1.5, p=1, t=1, d=1)
+    0.4
     """
     _check(s, t, d)
     smoothness = sobolev_smoothness(s, p, d)
@@ -119,14 +148,19 @@ def linear_exponent(s: float, p: float, t: float, d: int) -> float:
 def sparse_operator_exponent(s: float, t: float, d: int) -> float:
     """min((2s - d) / 2t, 1): Nonlinear II in delta, for a wavelet-diagonal K (section 6.2).
 
-    Args:
-        s: The signal's smoothness.
-        t: The operator's degree of ill-posedness.
-        d: The dimension of the domain.
+    Parameters
+    ----------
+    s : float
+        The signal's smoothness.
+    t : float
+        The operator's degree of ill-posedness.
+    d : int
+        The dimension of the domain.
 
-    Example:
-        >>> sparse_operator_exponent(s=1, t=1, d=1)
-        0.5
+    Examples
+    --------
+    >>> sparse_operator_exponent(s=1, t=1, d=1)
+    0.5
     """
     _check(s, t, d)
     if s <= d / 2:
@@ -161,12 +195,15 @@ def wavelet_regularity(wavelet: str) -> float:
 def threshold(x: float) -> float:
     """x sqrt|log x|, with its limit 0 at x = 0. T(x) of (4.4) is kappa times this.
 
-    Args:
-        x: A noise level.
+    Parameters
+    ----------
+    x : float
+        A noise level.
 
-    Example:
-        >>> round(threshold(0.01), 4)
-        0.0215
+    Examples
+    --------
+    >>> round(threshold(0.01), 4)
+    0.0215
     """
     if not x >= 0:
         raise InputError(f"a noise level cannot be {x:g}. Give 0 or more.")
@@ -176,16 +213,23 @@ def threshold(x: float) -> float:
 def linear_level(delta: float, epsilon: float, s: float, t: float, d: int) -> float:
     """The real level j with 2^j = max(delta, epsilon)^(-2/(2s + 2t + d)), of Proposition 3.2.
 
-    Args:
-        delta: The operator's noise level.
-        epsilon: The data's noise level.
-        s: The signal's smoothness.
-        t: The operator's degree of ill-posedness.
-        d: The dimension of the domain.
+    Parameters
+    ----------
+    delta : float
+        The operator's noise level.
+    epsilon : float
+        The data's noise level.
+    s : float
+        The signal's smoothness.
+    t : float
+        The operator's degree of ill-posedness.
+    d : int
+        The dimension of the domain.
 
-    Example:
-        >>> linear_level(delta=2**-10, epsilon=0, s=1, t=1, d=1)
-        4.0
+    Examples
+    --------
+    >>> linear_level(delta=2**-10, epsilon=0, s=1, t=1, d=1)
+    4.0
     """
     _check(s, t, d)
     return _octaves(max(delta, epsilon)) / (s + t + d / 2)
@@ -194,15 +238,21 @@ def linear_level(delta: float, epsilon: float, s: float, t: float, d: int) -> fl
 def nonlinear1_level(delta: float, epsilon: float, t: float, d: int) -> float:
     """The real level j1 of Theorem 5.1, capped where delta 2^(j(t + d/2)) would diverge.
 
-    Args:
-        delta: The operator's noise level.
-        epsilon: The data's noise level.
-        t: The operator's degree of ill-posedness.
-        d: The dimension of the domain.
+    Parameters
+    ----------
+    delta : float
+        The operator's noise level.
+    epsilon : float
+        The data's noise level.
+    t : float
+        The operator's degree of ill-posedness.
+    d : int
+        The dimension of the domain.
 
-    Example:
-        >>> nonlinear1_level(delta=2**-12, epsilon=2**-12, t=1, d=1)
-        8.0
+    Examples
+    --------
+    >>> nonlinear1_level(delta=2**-12, epsilon=2**-12, t=1, d=1)
+    8.0
     """
     _check(1, t, d)
     return min(_octaves(max(delta, epsilon)) / t, _octaves(delta) / (t + d / 2))
@@ -211,15 +261,21 @@ def nonlinear1_level(delta: float, epsilon: float, t: float, d: int) -> float:
 def nonlinear2_level(delta: float, epsilon: float, t: float, d: int) -> float:
     """The real level J of Theorem 5.5: 2^J = min(epsilon^(-1/t), threshold(delta)^(-1/(t + d))).
 
-    Args:
-        delta: The operator's noise level.
-        epsilon: The data's noise level.
-        t: The operator's degree of ill-posedness.
-        d: The dimension of the domain.
+    Parameters
+    ----------
+    delta : float
+        The operator's noise level.
+    epsilon : float
+        The data's noise level.
+    t : float
+        The operator's degree of ill-posedness.
+    d : int
+        The dimension of the domain.
 
-    Example:
-        >>> nonlinear2_level(delta=0, epsilon=2**-10, t=2, d=1)
-        5.0
+    Examples
+    --------
+    >>> nonlinear2_level(delta=0, epsilon=2**-10, t=2, d=1)
+    5.0
     """
     _check(1, t, d)
     return min(_octaves(epsilon) / t, _octaves(threshold(delta)) / (t + d))

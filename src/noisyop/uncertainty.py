@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from noisyop._typing import Array
 from noisyop.observation import BAND_FACTOR
@@ -53,3 +54,26 @@ class FactoredCovariance(Uncertainty):
 
     def covariance(self) -> Array:
         return self.root.T @ self.root
+
+
+@dataclass(frozen=True)
+class Masked(Uncertainty):
+    """Of an f with samples that no datum sees, and that nothing therefore bounds."""
+
+    whole: Uncertainty
+    seen: NDArray[np.bool_]
+
+    def sd(self) -> Array:
+        return np.where(self.seen, self.whole.sd(), np.inf)
+
+    def variance(self, weights: Array) -> float:
+        return np.inf if weights[~self.seen].any() else self.whole.variance(weights)
+
+    def covariance(self) -> Array:
+        covariance, unseen = self.whole.covariance().copy(), np.flatnonzero(~self.seen)
+        covariance[unseen] = covariance[:, unseen] = 0
+        covariance[unseen, unseen] = np.inf
+        return covariance
+
+    def operator_share(self) -> float | None:
+        return self.whole.operator_share()

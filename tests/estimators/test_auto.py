@@ -15,6 +15,7 @@ from noisyop.estimators.empirical_bayes.evidence import (
 from noisyop.estimators.empirical_bayes.operator_denoising import denoise_operator
 from noisyop.estimators.linear import linear
 from noisyop.estimators.nonlinear2 import nonlinear2
+from noisyop.estimators.sparsity import total_variation
 from noisyop.estimators.spectral import tikhonov
 from noisyop.noise.realization import NoiseRealization
 from noisyop.problems.quadrature import integral_operator
@@ -60,8 +61,8 @@ def test_the_example_of_the_paper():
     assert np.mean([error(auto(observation), f) ** 2 for observation, f in runs]) < 0.011**2
 
 
-def test_beats_the_oracles_across_problems_with_an_honest_band():
-    ratios, coverages = [], []
+def test_beats_the_papers_oracles_and_keeps_up_with_the_strongest():
+    ratios, to_strongest, coverages = [], [], []
     for operator in ("convolution", "abel", "integration", "shaw"):
         for signal, noise in (
             ("ramp", (1e-3, 1e-5)),
@@ -75,9 +76,14 @@ def test_beats_the_oracles_across_problems_with_an_honest_band():
             ]
             estimate = auto(observation)
             ratios.append(error(estimate, f) / min(error(each, f) for each in rivals))
+            alphas, weights = np.logspace(-16, 0, 33), np.logspace(-7, -1, 7)
+            rivals += [tikhonov(observation, alpha=x, order=k) for x in alphas for k in (1, 2, 3)]
+            rivals += [total_variation(observation, weight=weight) for weight in weights]
+            to_strongest.append(error(estimate, f) / min(error(each, f) for each in rivals))
             miss = observation.basis.synthesize(estimate.coefficients - f)
             coverages.append(np.mean(np.abs(miss) <= 1.96 * estimate.sd))
     assert stats.gmean(ratios) < 0.85
+    assert stats.gmean(to_strongest) < 1.25  # docs/auto.md has 1.24 for the worst kind of signal
     assert max(ratios) < 1.5
     assert np.mean(coverages) > 0.9
 
@@ -109,9 +115,9 @@ def test_a_tone_with_nothing_slower_is_found(operator, k):
         built_in("operator", operator)(basis),
         basis.analyze(np.sin(2 * np.pi * k * basis.grid()[0])) / 16,
     )
-    noise = np.linalg.norm(K.apply(f)) / 100
+    noise = np.linalg.norm(K.matvec(f)) / 100
     assert (
-        error(auto(NoiseRealization(0, "tone", 0, basis).observe(K, K.apply(f), noise, noise)), f)
+        error(auto(NoiseRealization(0, "tone", 0, basis).observe(K, K.matvec(f), noise, noise)), f)
         < 0.15
     )
 
@@ -152,7 +158,7 @@ def test_keeps_up_with_tikhonov_when_few_directions_can_be_seen(noise):
     basis = Basis((128,))
     K = integral_operator(basis, np.hypot)
     f = basis.analyze(built_in("signal", "ramp")(basis)) / basis.size**0.5
-    runs = [NoiseRealization(0, "few", r, basis).observe(K, K.apply(f), *noise) for r in range(12)]
+    runs = [NoiseRealization(0, "few", r, basis).observe(K, K.matvec(f), *noise) for r in range(12)]
 
     def risk(method, **parameters):
         return np.linalg.norm([error(method(run, **parameters), f) for run in runs])

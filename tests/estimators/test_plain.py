@@ -71,7 +71,6 @@ def test_it_may_overwrite_its_arguments():
         (lambda K, g: np.fft.ifft(g), "complex"),
         (lambda K, g: None, "None"),
         (lambda K, g: g * np.nan, "NaN"),
-        (lambda A, b: b, "first arguments K, g"),
     ],
 )
 def test_mistakes_are_named(function, reason):

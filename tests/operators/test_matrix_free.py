@@ -25,7 +25,7 @@ from noisyop.problems.operators import convolution, diagonal
 def small_corner():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(limits, "CORNER_DIMENSION", 4)
-        patch.setattr("noisyop.core.unformed._CROWDED", np.inf)
+        patch.setattr("noisyop.operators.matrix_free.perturbed._CROWDED", np.inf)
         yield
 
 
@@ -48,8 +48,8 @@ def truth(K):
 
 
 def unformed(K, delta, seed=0):
-    return NoiseRealization(seed, "unformed", 0, K.basis).observe_unformed(
-        K, K.apply(truth(K)), delta, delta
+    return NoiseRealization(seed, "unformed", 0, K.basis).observe_matrix_free(
+        K, K.matvec(truth(K)), delta, delta
     )
 
 
@@ -58,9 +58,12 @@ def test_every_exact_block_is_applied_and_inverted(K):
     for level in range(K.basis.depth + 1):
         block, fast = K.block(level), K.diagonalized(level)
         x = np.random.default_rng(level).standard_normal(len(block))
-        for transposed, matrix in (False, block), (True, block.T):
-            np.testing.assert_allclose(fast.apply(x, transposed=transposed), matrix @ x, atol=1e-10)
-            np.testing.assert_allclose(fast.invert(matrix @ x, transposed=transposed), x, atol=1e-9)
+        for operator, inverse, matrix in (
+            (fast, fast.inverse, block),
+            (fast.T, fast.inverse.T, block.T),
+        ):
+            np.testing.assert_allclose(operator @ x, matrix @ x, atol=1e-10)
+            np.testing.assert_allclose(inverse @ (matrix @ x), x, atol=1e-9)
         np.testing.assert_allclose(np.sort(fast.singular_values)[::-1], np.linalg.svdvals(block))
 
 
@@ -81,7 +84,7 @@ def test_a_matrix_probed_by_the_power_method_is_still_white():
     rng, matrices = np.random.default_rng(0), np.empty((3000, 4, 3))
     for matrix in matrices:
         gaussian = LazyGaussianMatrix(4, 3, rng)
-        gaussian.times(gaussian.times(gaussian.times(np.ones(3), 0), 1), 0)
+        gaussian.matvec(gaussian.rmatvec(gaussian.matvec(np.ones(3))))
         gaussian.impose_on(rng.standard_normal(out=matrix))
     entries = matrices.reshape(-1, 12)
     np.testing.assert_allclose(entries.T @ entries / 3000, np.eye(12), atol=0.1)
@@ -90,7 +93,7 @@ def test_a_matrix_probed_by_the_power_method_is_still_white():
 
 def test_levels_that_are_formed_first_have_the_dense_draws():
     K = OPERATORS[0]
-    dense = NoiseRealization(0, "unformed", 0, K.basis).observe(K, K.apply(truth(K)), 0.1, 0.1)
+    dense = NoiseRealization(0, "unformed", 0, K.basis).observe(K, K.matvec(truth(K)), 0.1, 0.1)
     np.testing.assert_array_equal(unformed(K, 0.1).g, dense.g)
     np.testing.assert_array_equal(unformed(K, 0.1).K, dense.K)
 
@@ -152,7 +155,7 @@ def test_each_entry_survives_as_often_as_the_normal_law_says(K):
     delta, cut, draws = 2e-3, 5e-3, 60
     exact = K.block(K.basis.depth)
     operators = (unformed(K, delta, seed).operator().thresholded(cut) for seed in range(draws))
-    matrices = np.array([operator._survivors.toarray(64) for operator in operators])
+    matrices = np.array([operator._survivors.to_dense() for operator in operators])
     assert np.abs(matrices[matrices != 0]).min() >= cut
     low, high = stats.norm.cdf(-cut, exact, delta), stats.norm.sf(cut, exact, delta)
     counts, law = np.count_nonzero(matrices, axis=0), stats.binom(draws, (low + high).clip(0, 1))
@@ -164,6 +167,7 @@ def test_each_entry_survives_as_often_as_the_normal_law_says(K):
     assert stats.kstest(ranks[matrices != 0], "uniform").pvalue > 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "delta", "options"),
     [
@@ -174,14 +178,14 @@ def test_each_entry_survives_as_often_as_the_normal_law_says(K):
 )
 def test_errors_and_failures_follow_the_dense_law_near_instability(method, delta, options):
     K = OPERATORS[0]
-    Kf, errors, failures = K.apply(truth(K)), [], []
-    for path in "observe", "observe_unformed":
-        draws = (getattr(NoiseRealization(0, path, r, K.basis), path) for r in range(80))
+    Kf, errors, failures = K.matvec(truth(K)), [], []
+    for path in "observe", "observe_matrix_free":
+        draws = (getattr(NoiseRealization(0, path, r, K.basis), path) for r in range(400))
         estimates = [method(see(K, Kf, delta, 1e-5), level=6, t=1, **options) for see in draws]
         errors.append([np.linalg.norm(each.coefficients - truth(K)) for each in estimates])
         failures.append(sum(each.failed for each in estimates))
-    assert "tau" not in options or 8 < failures[0] < 72, failures
-    assert stats.fisher_exact([[x, 80 - x] for x in failures]).pvalue > 1e-3
+    assert "tau" not in options or 40 < failures[0] < 360, failures
+    assert stats.fisher_exact([[x, 400 - x] for x in failures]).pvalue > 1e-3
     assert stats.ks_2samp(*errors, method="asymp").pvalue > 1e-3
 
 

@@ -48,7 +48,7 @@ def test_a_huge_sample_gives_the_operator_and_its_image(operator):
     observation = design(operator).observe(10**15, NoiseRealization(0, "a", 0, SEEN))
     np.testing.assert_allclose(observation.K.T @ observation.K, K.block(3), atol=2e-6)
     np.testing.assert_allclose(
-        observation.g @ observation.K, K.apply(GRID.analyze(SLOPE) / 32**0.5)[:8], atol=1e-5
+        observation.g @ observation.K, K.matvec(GRID.analyze(SLOPE) / 32**0.5)[:8], atol=1e-5
     )
 
 

@@ -8,17 +8,18 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import linalg, ndimage, sparse
 from scipy.sparse.linalg import aslinearoperator
-from toy_problems import blur, relative_error
+from toy_problems import blur, convolution_matrix, relative_error
 
 from noisyop import solve
+from noisyop.measurement.problem import build_problem
+from noisyop.operators.convolution import ConvolutionOperator
 from noisyop.registry import discovery
-from noisyop.solving.convolution import Convolution
-from noisyop.solving.noise_levels import NoiseLevel
-from noisyop.solving.problem import MeasuredProblem, Repeats
-from noisyop.solving.system import linear_system
-from noisyop.solving.whitening import whitened
+from noisyop.solving.whitening import whiten
 
-METHODS = sorted(set(discovery.built_ins("method")) - {"known_operator", "noisy_svd", "block_svd"})
+METHODS = sorted(
+    set(discovery.built_ins("method"))
+    - {"known_operator", "noisy_svd", "block_svd", "adaptive_smoothing"}
+)
 K, G, F = blur()
 NOISE = 1e-4, 1e-3
 
@@ -141,10 +142,12 @@ def test_convolutions_are_those_of_scipy(width):
         (psf, "centred", image, ndimage.convolve(image, psf, mode="constant")),
     ]
     for values, mode, signal, expected in cases:
-        convolution = Convolution(values, mode, signal.shape)
-        np.testing.assert_allclose(convolution.matrix() @ signal.ravel(), expected.ravel())
+        origin = (1, 1) if mode == "centred" else (0,)
+        outside = "periodic" if mode == "periodic" else "zero"
+        convolution = ConvolutionOperator(values, signal.shape, origin, outside)
+        np.testing.assert_allclose(convolution.to_dense() @ signal.ravel(), expected.ravel())
         np.testing.assert_allclose(
-            convolution.sensitivity(signal) @ values.ravel(), expected.ravel()
+            convolution.kernel_jacobian(signal) @ values.ravel(), expected.ravel()
         )
 
 
@@ -153,12 +156,11 @@ def test_whitening_undoes_the_correlation_that_a_kernels_error_causes(mode):
     kernel, f, residuals = np.exp(-np.arange(12) / 2), 2 + np.sin(np.arange(12)), []
     rng = np.random.default_rng(0)
     for _ in range(600):
-        g = Convolution(kernel, mode, (12,)).matrix() @ f + 0.01 * rng.standard_normal(12)
-        measured = kernel + 0.01 * rng.standard_normal((1, 12))
-        given = MeasuredProblem(Repeats(measured), Repeats(g[None]), mode, (12,))
-        problem = linear_system(given, *[NoiseLevel.given(0.01)] * 2, None)
-        scaled = f * problem.K_unit / problem.g_unit
-        white = whitened(problem, scaled)
+        g = convolution_matrix(kernel, mode, (12,)) @ f + 0.01 * rng.standard_normal(12)
+        measured = kernel + 0.01 * rng.standard_normal(12)
+        problem = build_problem(measured, g, 0.01, 0.01, kernel=mode)
+        scaled = f / problem.f_unit
+        white = whiten(problem, scaled)
         residuals.append(white.g - white.K @ scaled)
     np.testing.assert_allclose(np.cov(np.transpose(residuals)), np.eye(12), atol=0.2)
 
@@ -182,7 +184,7 @@ def test_an_image():
     rows, columns = np.indices((14, 19))
     image = np.sin(rows / 3) + (columns > 8)
     psf = np.outer(*[[0.2, 0.6, 0.2]] * 2)
-    matrix = Convolution(psf, "centred", image.shape).matrix()
+    matrix = convolution_matrix(psf, "centred", image.shape)
     g = (matrix @ image.ravel()).reshape(image.shape) + 1e-3 * rng.standard_normal(image.shape)
     results = [
         solve(psf, g, 0, 1e-3, kernel="centred"),
@@ -196,7 +198,7 @@ def test_an_image():
 def test_the_band_of_a_linear_method_is_its_standard_error():
     operator = np.diag(np.linspace(1, 2, 64))
     result = solve(operator, np.ones(64), 0, 0.01, "linear", level=6)
-    assert np.mean(result.sd * np.linspace(1, 2, 64)) == pytest.approx(0.01, rel=0.1)
+    np.testing.assert_allclose(result.sd, 0.01 / np.linspace(1, 2, 64), rtol=1e-6)
 
 
 @pytest.mark.parametrize("levels", [(1e-4, 1e-4), (1e-4, 1e-1), (1e-6, 1e-3), (0, 0)])

@@ -48,7 +48,9 @@ def errors(study, label):
     )
     K, method = make_operator(study.operator, grid), study.methods[label]
     f = grid.analyze(make_signal(study.signal, grid)) / np.sqrt(grid.size)
-    observe = partial(NoiseRealization(0, "a", 0, observed).observe, K, K.apply(f)[: observed.size])
+    observe = partial(
+        NoiseRealization(0, "a", 0, observed).observe, K, K.matvec(f)[: observed.size]
+    )
     estimator = partial(
         discovery.find("method", method.name).function, **method.parameters | {"t": K.t}
     )

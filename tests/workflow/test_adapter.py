@@ -20,8 +20,8 @@ adapter = Workflow(workflow)
 number = adapter.once_per_module(lambda number: number)
 
 def probe(wildcards):
-    rule = adapter.rule(rules.made)
-    name = rule.output(x="a")
+    made = adapter.rule(rules.made)
+    name = made.output(x="a")
     adapter.export("PROBED", "yes")
     if config.get("force"):
         adapter.force(name)
@@ -30,8 +30,8 @@ def probe(wildcards):
         main=adapter.is_main_process, module=adapter.is_module, dry=adapter.is_dry_run,
         forcing=adapter.is_forcing, touching=adapter.is_touching, number=number,
         files=[x.name for x in files], overrides=overrides, exported="PROBED" in workflow.envvars,
-        prefixed=str(adapter.add_prefix(Path("out"))), name=rule.name, script=rule.script.name,
-        inputs=rule.inputs(x="a"), params=rule.params(x="a"), output=str(name),
+        prefixed=str(adapter.add_prefix(Path("out"))), name=made.name, script=made.script.name,
+        inputs=made.inputs(x="a"), params=made.params(x="a"), output=str(name),
     )))
     return name
 

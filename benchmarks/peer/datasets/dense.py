@@ -17,7 +17,7 @@ STUDY = yaml.safe_load(Path("config.yaml").read_text())["studies"]["peer"]
 def problem():
     grid = Basis.dyadic(STUDY["resolution"])
     K, f = convolution(grid), grid.analyze(dense(grid, s=1)) / grid.size**0.5
-    return K, K.apply(f), f, Basis.dyadic(STUDY["max_level"])
+    return K, K.matvec(f), f, Basis.dyadic(STUDY["max_level"])
 
 
 class Dataset(BaseDataset):

@@ -52,13 +52,11 @@ def with_file_notes(solution: Solution, notes: Iterable[str]) -> Solution:
 def deliver(
     solution: Solution, out: Path, plot: Path, x_label: str, data_label: str, bits: int = 32
 ) -> None:
-    from noisyop.report.solution_figure import solution_figure
-
     output.write(solution, out, bits)
     if bits == 16:
         print(output.rounding_loss(solution.f))
     with atomic(plot) as temporary:
-        figure = solution_figure(solution, x_label, data_label)
+        figure = solution.plot(x_label, data_label)
         kind = plot.suffix[1:].lower()
         metadata = {"Software": _SOFTWARE} if kind == "png" else None
         figure.savefig(temporary, format=kind, dpi=130, metadata=metadata)

@@ -13,12 +13,12 @@ from noisyop.observation import Observation
 from noisyop.registry.spec import GRID_PARAMETERS, OBSERVED, MethodSpec
 
 
-def load_estimator(entry: MethodSpec) -> Callable[..., object]:
-    """The method as a function of an observation and the entry's parameters, in either style."""
-    function = entry.function
-    if not entry.plain:
+def load_estimator(spec: MethodSpec) -> Callable[..., object]:
+    """The method as a function of an observation and the spec's parameters, in either style."""
+    function = spec.function
+    if not spec.plain:
         return function
-    asked = entry.own_parameters
+    asked = spec.own_parameters
 
     def estimator(observation: Observation, **parameters: Any) -> Array:
         grid: dict[str, Any] = {
@@ -34,7 +34,7 @@ def load_estimator(entry: MethodSpec) -> Callable[..., object]:
 
 
 def _call_on_samples(function: Callable[[Array, Array], object], problem: Observation) -> Array:
-    """The change of basis is orthogonal, so each entry of K and g keeps its noise level."""
+    """The change of basis is orthogonal, so each spec of K and g keeps its noise level."""
     rows, columns = problem.data_basis, problem.basis
     K = problem.shared("samples", lambda: rows.synthesize(columns.synthesize(problem.K).T).T)
     return columns.analyze(as_samples(function(K.copy(), rows.synthesize(problem.g)), columns.size))

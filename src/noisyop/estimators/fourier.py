@@ -37,10 +37,15 @@ def block_svd(
 ) -> Array:
     """For periodic convolutions: invert the frequencies at which both K and g stand out.
 
-    Notes:
-        With T(x) = x sqrt|log x|, a frequency is inverted if its observed eigenvalue exceeds
-        kappa_operator T(delta), and if the data's root mean square over its block exceeds
-        kappa_data T(epsilon). A block is a shell of frequencies of one length.
+    Notes
+    -----
+    With T(x) = x sqrt|log x|, a frequency is inverted if its observed eigenvalue exceeds
+    kappa_operator T(delta), and if the data's root mean square over its block exceeds
+    kappa_data T(epsilon). A block is a shell of frequencies of one length.
+
+    References
+    ----------
+    S. Delattre, M. Hoffmann, D. Picard and T. Vareschi, Electron. J. Stat. 6 (2012).
     """
     x, y, radius = to_fourier(observation)
     power = np.bincount(radius.ravel(), np.abs(y).ravel() ** 2) / np.bincount(radius.ravel()).clip(
@@ -58,11 +63,16 @@ def noisy_svd(
 ) -> Array:
     """For periodic convolutions: divide by the observed eigenvalues, up to a chosen frequency.
 
-    Notes:
-        The eigenvalue x_k and the datum y_k are observed with noise delta and epsilon. Frequencies
-        with |x_k| <= kappa delta are left out. The cut-off N minimizes the risk estimate
-        sum((penalty epsilon^2 - |y_k|^2) / |x_k|^2 for |k| <= N), unbiased for penalty = 2.
-        The search ends before the first frequency that is left out.
+    Notes
+    -----
+    The eigenvalue x_k and the datum y_k are observed with noise delta and epsilon. Frequencies
+    with |x_k| <= kappa delta are left out. The cut-off N minimizes the risk estimate
+    sum((penalty epsilon^2 - |y_k|^2) / |x_k|^2 for |k| <= N), unbiased for penalty = 2.
+    The search ends before the first frequency that is left out.
+
+    References
+    ----------
+    The setting is that of L. Cavalier and N. Hengartner, Inverse Problems 21 (2005).
     """
     basis = observation.basis
     x, y, radius = to_fourier(observation)

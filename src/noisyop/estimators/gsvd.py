@@ -26,7 +26,15 @@ class GSVD(NamedTuple):
 
 
 def gsvd(observation: Observation, order: int = 0) -> GSVD:
-    """The observed matrix's modes under a penalty on the differences of that order."""
+    """The generalized SVD of the observed K and the differences D of this order; for order 0 the SVD.
+
+    It gives vectors x_i with K x_i = sigma_i u_i, where both the u_i and the D x_i are orthonormal.
+    Tikhonov's estimate is then sum_i sigma_i / (sigma_i^2 + alpha) <g, u_i> x_i.
+
+    References
+    ----------
+    L. Elden, BIT 22 (1982) 487-502.
+    """
     K, basis = observation.K, observation.basis
     return observation.shared(
         ("modes", order),

@@ -43,10 +43,16 @@ def landweber(
 ) -> Array:
     """Landweber's iteration: gradient descent on the residual, stopped early.
 
-    Notes:
-        From f = 0, each step adds K_delta'(g - K_delta f) / |K_delta|^2. The a priori rule takes
-        2^(2jt) steps, for the level j of Proposition 3.2. That may be millions, so the iterate is
-        computed in closed form on a Krylov space, which grows until the answer stops changing.
+    Notes
+    -----
+    From f = 0, each step adds K_delta'(g - K_delta f) / |K_delta|^2. The a priori rule takes
+    2^(2jt) steps, for the level j of Proposition 3.2. That may be millions, so the iterate is
+    computed in closed form on a Krylov space, which grows until the answer stops changing.
+
+    References
+    ----------
+    L. Landweber, Amer. J. Math. 73 (1951) 615-624. For the discrepancy principle under white noise:
+    G. Blanchard, M. Hoffmann and M. Reiss, SIAM/ASA J. Uncertain. Quantif. 6 (2018).
     """
     if steps == "a_priori":
         steps = max(round(1 / ideal_alpha(observation, s, p, t)), 1)
@@ -87,7 +93,7 @@ def _landweber_iterates(problem: ProjectedProblem) -> Callable[[int], Array]:
 class Iterate(NamedTuple):
     f: Array
     residual: Array
-    gain: float  # q(0), by which K'g is multiplied where K nearly vanishes
+    amplification: float  # q(0), by which K'g is multiplied where K nearly vanishes
 
 
 def conjugate_gradients_theorem(setting: Setting) -> Theorem:
@@ -113,11 +119,16 @@ def conjugate_gradients(
 ) -> Array:
     """Conjugate gradients on the normal equations (CGLS), stopped early.
 
-    Notes:
-        Step k gives the best fit of the form f = q(K'K) K'g with a polynomial q of degree k - 1.
-        How much a step inverts depends on the data, so no number of steps is right a priori. That
-        rule stops instead where the gain q(0) reaches that of Landweber's a priori iterate, and
-        interpolates within the last step.
+    Notes
+    -----
+    Step k gives the best fit of the form f = q(K'K) K'g with a polynomial q of degree k - 1.
+    How much a step inverts depends on the data, so no number of steps is right a priori. That
+    rule stops instead where the amplification q(0) reaches that of Landweber's a priori iterate, and
+    interpolates within the last step.
+
+    References
+    ----------
+    For white noise and a known operator: L. Hucker and M. Reiss, arXiv:2406.15001 (2024).
     """
     alpha = ideal_alpha(observation, s, p, t) if steps == "a_priori" else 0.0
     return run_on_grid(partial(_run_cgls, steps, alpha), observation, level, c, s, p, t)
@@ -127,10 +138,10 @@ def _run_cgls(steps: int | str, alpha: float, observation: Observation) -> Array
     K, g = observation.operator(), observation.g
     earlier, unit = Iterate(np.zeros(K.shape[1]), g, 0.0), 0.0
     for count, iterate in enumerate(_cgls_iterates(K, g)):
-        f, residual, gain = iterate
-        unit = unit or gain  # the first step's gain is about 1 / |K|^2
-        if gain and alpha * gain >= unit:
-            share = (unit / alpha - earlier.gain) / (gain - earlier.gain)
+        f, residual, amplification = iterate
+        unit = unit or amplification  # the first step's amplification is about 1 / |K|^2
+        if amplification and alpha * amplification >= unit:
+            share = (unit / alpha - earlier.amplification) / (amplification - earlier.amplification)
             return np.asarray(earlier.f + share * (f - earlier.f))
         fits = residual @ residual <= discrepancy_bound(observation, f @ f)
         if steps == count or (steps == "discrepancy" and fits):
@@ -142,15 +153,15 @@ def _run_cgls(steps: int | str, alpha: float, observation: Observation) -> Array
 def _cgls_iterates(K: Operator, g: Array) -> Iterator[Iterate]:
     """From f = 0 to the least-squares solution. The gradients are kept exactly orthogonal."""
     f, direction, residual = np.zeros(K.shape[1]), np.zeros(K.shape[1]), g
-    gain, direction_gain = 0.0, 0.0
+    amplification, direction_amplification = 0.0, 0.0
     gradients, first, earlier = OrthonormalBasis(len(f)), 0.0, np.inf
-    yield Iterate(f, residual, gain)
-    while length := gradients.add(K.T @ residual, first):
+    yield Iterate(f, residual, amplification)
+    while length := gradients.add(K.rmatvec(residual), first):
         memory, earlier, first = (length / earlier) ** 2, length, first or length
         direction = length * gradients.rows[-1] + memory * direction
-        direction_gain = 1 + memory * direction_gain
-        image = K @ direction
+        direction_amplification = 1 + memory * direction_amplification
+        image = K.matvec(direction)
         step = length**2 / (image @ image)
         f, residual = f + step * direction, residual - step * image
-        gain += step * direction_gain
-        yield Iterate(f, residual, gain)
+        amplification += step * direction_amplification
+        yield Iterate(f, residual, amplification)

@@ -50,9 +50,14 @@ def linear(
 ) -> Estimate:
     """Galerkin projection (3.2).
 
-    Notes:
-        f = K_j^-1 g_j if |K_j^-1| <= tau 2^(jt), and 0 otherwise. Without tau only a singular
-        matrix gives 0. For p < 2 the a priori level uses the smoothness s + d/2 - d/p.
+    Notes
+    -----
+    f = K_j^-1 g_j if |K_j^-1| <= tau 2^(jt), and 0 otherwise. Without tau only a singular
+    matrix gives 0. For p < 2 the a priori level uses the smoothness s + d/2 - d/p.
+
+    References
+    ----------
+    M. Hoffmann and M. Reiss, Ann. Statist. 36 (2008) 310-336, section 3.
     """
 
     def a_priori() -> float:

@@ -74,14 +74,19 @@ def nonlinear1(
 ) -> Estimate:
     """Galerkin inversion, then level-dependent hard thresholding (4.1), (4.2).
 
-    Notes:
-        A coefficient of level j is kept if it reaches kappa max(delta, epsilon) w_j. In the
-        theorem's form w_j = 2^(jt) sqrt((j - j0)+), and j0 defaults to the level of Theorem 5.1,
-        with the factor c0 on 2^j0. In the observed form of section 6.2, 1 / w_j is the mean of the
-        observed singular values whose ranks belong to level j.
+    Notes
+    -----
+    A coefficient of level j is kept if it reaches kappa max(delta, epsilon) w_j. In the
+    theorem's form w_j = 2^(jt) sqrt((j - j0)+), and j0 defaults to the level of Theorem 5.1,
+    with the factor c0 on 2^j0. In the observed form of section 6.2, 1 / w_j is the mean of the
+    observed singular values whose ranks belong to level j.
 
-        In the theorem's form, ``span`` keeps j1 within so many levels of j0. An operator with
-        boundary conditions needs that, since the noise of the edges' wavelets grows with j1.
+    In the theorem's form, ``span`` keeps j1 within so many levels of j0. An operator with
+    boundary conditions needs that, since the noise of the edges' wavelets grows with j1.
+
+    References
+    ----------
+    M. Hoffmann and M. Reiss, Ann. Statist. 36 (2008) 310-336, section 4.1.
     """
     delta, epsilon, basis = observation.delta, observation.epsilon, observation.basis
 

@@ -88,10 +88,15 @@ def nonlinear2(
 ) -> Estimate:
     """Hard thresholding of operator and data, then Galerkin inversion (4.3) to (4.6).
 
-    Notes:
-        An entry with noise level x is kept if it reaches kappa x sqrt|log x|, where kappa_operator
-        and kappa_data default to kappa. The estimate is 0 if the thresholded matrix is singular,
-        or if its inverse has a norm above tau from H^t to L2. ``finest`` caps the level.
+    Notes
+    -----
+    An entry with noise level x is kept if it reaches kappa x sqrt|log x|, where kappa_operator
+    and kappa_data default to kappa. The estimate is 0 if the thresholded matrix is singular,
+    or if its inverse has a norm above tau from H^t to L2. ``finest`` caps the level.
+
+    References
+    ----------
+    M. Hoffmann and M. Reiss, Ann. Statist. 36 (2008) 310-336, section 4.2.
     """
     delta, epsilon, basis = observation.delta, observation.epsilon, observation.basis
 

@@ -24,7 +24,10 @@ _LEAST_ALPHA = 1e-18  # without noise: as little smoothing as double precision a
 def galerkin_solve(
     observation: Observation, level: int, tau: float | None, t: float | None
 ) -> Estimate:
-    """(3.2): the solution on V_level, or 0 if the inverse's norm exceeds tau 2^(level t)."""
+    """The Galerkin estimate (3.2): f = K_j^-1 g_j on V_j, or 0 if |K_j^-1| > tau 2^(jt).
+
+    Without ``tau``, only a singular matrix gives 0. That counts as a failure.
+    """
 
     def attempt() -> Estimate:
         K = observation.operator(level)
@@ -72,6 +75,7 @@ def choose_level(
 
 
 def require_parameter(value: float | None, name: str) -> float:
+    """The value of a parameter that the chosen rule cannot do without."""
     if value is None:
         raise InputError(f"these settings need the parameter {name}. Give it, or change them.")
     return value
@@ -88,7 +92,11 @@ def _stable_level(observation: Observation, c: float, power: float) -> int:
 
 
 def _lepski_level(observation: Observation, undersmooth: int) -> int:
-    """The coarsest level whose estimate conflicts with no finer one that (6.1) allows."""
+    """Lepski's rule: the coarsest level j with |f_k - f_j| <= 1.5 sd_k for all finer levels k.
+
+    f_k is the Galerkin estimate, sd_k^2 = (epsilon^2 + delta^2 |f_k|^2) |K_k^-1|_F^2 is its variance,
+    and k runs as far as (6.1) allows. See O. Lepski, Theory Probab. Appl. 35 (1990) 454-466.
+    """
     finest, chosen = _stable_level(observation, 1.0, 0.5), 0
     estimates: list[Array] = []
     for level in range(finest + 1):
@@ -100,7 +108,7 @@ def _lepski_level(observation: Observation, undersmooth: int) -> int:
             break
         f = inverse @ g
         estimates = [np.pad(coarser, (0, len(f) - len(coarser))) for coarser in estimates] + [f]
-        noise = math.hypot(observation.epsilon, observation.delta * float(np.linalg.norm(f)))
+        noise = math.sqrt(observation.residual_variance(f @ f))
         margin = _LEPSKI_MARGIN * noise * np.linalg.norm(inverse)
         while np.linalg.norm(f - estimates[chosen]) > margin:
             chosen += 1
@@ -111,12 +119,13 @@ def _lepski_level(observation: Observation, undersmooth: int) -> int:
 
 
 def discrepancy_bound(observation: Observation, squared_norm: Array | float) -> Array:
-    """The squared residual that the truth itself would leave, plus two standard deviations.
+    """(m + 2 sqrt(2m)) (epsilon^2 + delta^2 |f|^2): the most that |g - K_delta f|^2 should be.
 
-    g - K_delta f = epsilon W - delta B f has m entries of variance epsilon^2 + delta^2 |f|^2.
+    At the true f the residual epsilon W - delta B f has m independent entries. This is the mean of its
+    square, plus two standard deviations: Morozov's discrepancy principle, for a noisy operator.
     """
     m = len(observation.g)
-    variance = observation.epsilon**2 + observation.delta**2 * squared_norm
+    variance = observation.residual_variance(squared_norm)
     return np.asarray((m + 2 * np.sqrt(2 * m)) * variance)
 
 
@@ -163,7 +172,10 @@ def _restrict(observation: Observation, level: int) -> Observation:
 
 
 def _damps(problem: Observation, f: Array) -> bool:
-    """For a filter of the singular values this does not depend on g, so it adds no variance."""
+    """Whether f has at most 80% of plain inversion along half of the last level's singular vectors.
+
+    For a filter of the singular values this does not depend on g, so it adds no variance.
+    """
     left, sigma, right, _ = gsvd(problem)
     kept, inverted = np.abs(right @ f), np.abs(problem.g @ left) / sigma
     weakest = (kept <= _DAMPED * inverted)[len(sigma) >> problem.basis.d :]
@@ -179,7 +191,7 @@ def _is_stable(observation: Observation, level: int) -> bool:
 def ideal_level(
     observation: Observation, s: float | None, p: float | None, t: float | None
 ) -> float:
-    """The level of Proposition 3.2, not rounded."""
+    """The level j of Proposition 3.2, not rounded: 2^j = max(delta, epsilon)^(-1/(s + t + d/2))."""
     d, noise = observation.basis.d, (observation.delta, observation.epsilon)
     smoothness = theory.sobolev_smoothness(require_parameter(s, "s"), p or 2, d)
     return theory.linear_level(*noise, smoothness, require_parameter(t, "t"), d)
@@ -188,7 +200,7 @@ def ideal_level(
 def ideal_alpha(
     observation: Observation, s: float | None, p: float | None, t: float | None
 ) -> float:
-    """The squared singular value 2^(-2jt) at that level, in units of the largest."""
+    """2^(-2jt) at the level j of Proposition 3.2: its squared singular value, over the largest."""
     return max(
         4.0 ** (-ideal_level(observation, s, p, t) * require_parameter(t, "t")), _LEAST_ALPHA
     )

@@ -30,9 +30,10 @@ def l1(
 ) -> Array:
     """l1-penalized wavelet least squares by FISTA. Needs the ``pylops`` extra.
 
-    Notes:
-        f minimizes |K_delta f - g|^2 / 2 + weight |K_delta' g|_max |f|_1, so weight = 1 gives 0.
-        The discrepancy principle divides the weight by 3 until the residual is within the noise.
+    Notes
+    -----
+    f minimizes |K_delta f - g|^2 / 2 + weight |K_delta' g|_max |f|_1, so weight = 1 gives 0.
+    The discrepancy principle divides the weight by 3 until the residual is within the noise.
     """
     try:
         from pylops import MatrixMult
@@ -59,11 +60,16 @@ def total_variation(
 ) -> Estimate:
     """Total variation: for signals that are flat between jumps.
 
-    Notes:
-        f minimizes |K_delta f - g|^2 / 2 + weight lambda_1 sum |f_a - f_b| over neighbours a
-        and b, along both axes of an image. With r the gradient of the first term at the best
-        constant, lambda_1 = |r|_1 / 2, so that weight = 1 gives that constant. The discrepancy
-        principle lowers the weight by half-decades until the residual is within the noise.
+    Notes
+    -----
+    f minimizes |K_delta f - g|^2 / 2 + weight lambda_1 sum |f_a - f_b| over neighbours a
+    and b, along both axes of an image. With r the gradient of the first term at the best
+    constant, lambda_1 = |r|_1 / 2, so that weight = 1 gives that constant. The discrepancy
+    principle lowers the weight by half-decades until the residual is within the noise.
+
+    References
+    ----------
+    L. Rudin, S. Osher and E. Fatemi, Physica D 60 (1992) 259-268.
     """
     basis, g = observation.basis, observation.g
     K, gram, differences = observation.shared("total_variation", lambda: _on_samples(observation))

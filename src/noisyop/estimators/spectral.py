@@ -41,11 +41,12 @@ def tikhonov(
 ) -> Array:
     """Tikhonov regularization of f, or of its differences of the given order.
 
-    Notes:
-        f minimizes |K_delta f - g|^2 + alpha sigma_1^2 |D f|^2, where D takes the differences of
-        the samples along each axis. sigma_1 is the largest singular value of K_delta, or for an
-        order above 0 the largest finite generalized singular value of the pair (K_delta, D).
-        The a priori alpha is 2^(-2j(t + order)), for the level j of Proposition 3.2.
+    Notes
+    -----
+    f minimizes |K_delta f - g|^2 + alpha sigma_1^2 |D f|^2, where D takes the differences of
+    the samples along each axis. sigma_1 is the largest singular value of K_delta, or for an
+    order above 0 the largest finite generalized singular value of the pair (K_delta, D).
+    The a priori alpha is 2^(-2j(t + order)), for the level j of Proposition 3.2.
     """
     if alpha == "a_priori":
         alpha = ideal_alpha(observation, s, p, t) ** (1 + order / require_parameter(t, "t"))
@@ -96,10 +97,11 @@ def ttls(
 ) -> Array:
     """Truncated total least squares: the least solution of the nearest system of that rank.
 
-    Notes:
-        The system is [K_delta, gamma g] with gamma = delta / epsilon, so that all its entries have
-        the same noise. If (v_i, w_i) are its right singular vectors, with w_i the last entry,
-        f = sum(v_i w_i for i <= rank) / (gamma sum(w_i^2 for i > rank)).
+    Notes
+    -----
+    The system is [K_delta, gamma g] with gamma = delta / epsilon, so that all its entries have
+    the same noise. If (v_i, w_i) are its right singular vectors, with w_i the last entry,
+    f = sum(v_i w_i for i <= rank) / (gamma sum(w_i^2 for i > rank)).
     """
     K, g = observation.K, observation.g
     if not (K.any() and g.any()):

@@ -53,10 +53,15 @@ def wavelet_vaguelette(
 ) -> Estimate:
     """Donoho's method with K_delta plugged in: shrink f's coefficients, each by its own noise.
 
-    Notes:
-        The vaguelette u solves K_delta' u = psi on V_j, so <g, u> estimates <f, psi> with noise
-        |u| sqrt(epsilon^2 + delta^2 |f|^2). It is soft-thresholded at kappa sqrt(2 log(v_j / v_j0))
-        times that, where v_j is the variance up to its level.
+    Notes
+    -----
+    The vaguelette u solves K_delta' u = psi on V_j, so <g, u> estimates <f, psi> with noise
+    |u| sqrt(epsilon^2 + delta^2 |f|^2). It is soft-thresholded at kappa sqrt(2 log(v_j / v_j0))
+    times that, where v_j is the variance up to its level.
+
+    References
+    ----------
+    D. Donoho, Appl. Comput. Harmon. Anal. 2 (1995) 101-126.
     """
     noise, d = (observation.delta, observation.epsilon), observation.basis.d
     j = choose_level(
@@ -71,7 +76,7 @@ def wavelet_vaguelette(
     ) is None:
         return estimate_or_failure(None, observation, j)
     f, norms = vaguelettes @ observation.g[: len(vaguelettes)], np.linalg.norm(vaguelettes, axis=1)
-    sd = norms * math.hypot(observation.epsilon, observation.delta * np.linalg.norm(f))
+    sd = norms * math.sqrt(observation.residual_variance(f @ f))
     spared = (
         theory.linear_level(*noise, require_parameter(s, "s"), require_parameter(t, "t"), d)
         if j0 == "a_priori"
@@ -119,10 +124,15 @@ def vaguelette_wavelet(
 ) -> Estimate:
     """Abramovich and Silverman's method with K_delta plugged in: shrink g, then invert.
 
-    Notes:
-        g's coefficients are soft-thresholded at kappa epsilon sqrt(2 log(v_j / v_j0)), where v_j is
-        the variance of the inverse up to their level. No threshold acts on the operator's noise, so
-        the a priori level is at most that of a linear method under noise delta.
+    Notes
+    -----
+    g's coefficients are soft-thresholded at kappa epsilon sqrt(2 log(v_j / v_j0)), where v_j is
+    the variance of the inverse up to their level. No threshold acts on the operator's noise, so
+    the a priori level is at most that of a linear method under noise delta.
+
+    References
+    ----------
+    F. Abramovich and B. Silverman, Biometrika 85 (1998) 115-129.
     """
     delta, epsilon, d = observation.delta, observation.epsilon, observation.basis.d
 

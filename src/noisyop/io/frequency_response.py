@@ -49,7 +49,7 @@ class _Column:
 
     @property
     def values(self) -> Array:
-        return as_array(self.function, f"the column {self.name!r}")
+        return as_array(self.load(), f"the column {self.name!r}")
 
 
 def read_response(source: str, decimal: Decimal | None = None) -> Response:
@@ -140,7 +140,7 @@ def _combine(columns: list[_Column], notes: list[str]) -> Response:
     others = [x for x in columns if x not in (*found.values(), *errors.values())]
     frequency = found["frequency"].values if "frequency" in found else None
     if frequency is None and len(columns) > 1 and columns[0] in others:
-        first = columns[0].function
+        first = columns[0].load()
         if not first.imag.any() and is_axis(first.real) and first[0].real < first[1].real:
             frequency = others.pop(0).values
     if {"real", "imaginary"} <= found.keys():

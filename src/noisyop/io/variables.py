@@ -143,7 +143,7 @@ def pick(
         notes = [f"the variable {name} was read"] * (len(variables) > 1)
     variable, label = variables[name], f"the variable {name}" if name else "the array"
     check_entries(variable.shape, label)
-    values = convert(variable.function, label)
+    values = convert(variable.load(), label)
     loaded = Loaded(values, [*notes, *variable.notes], linked=variable.linked)
     if column:
         chosen = numbered_columns(column[0], values.shape[1]) if values.ndim == 2 else None
@@ -153,7 +153,7 @@ def pick(
         if 0 not in chosen and expected != "matrix" and is_axis(values[:, 0].real):
             loaded.axis = values[:, 0].real
     elif variable.axis and variable.axis in variables and values.ndim == 1:
-        axis = as_array(variables[variable.axis].function, f"the axis {variable.axis}")
+        axis = as_array(variables[variable.axis].load(), f"the axis {variable.axis}")
         loaded.axis = axis if axis.shape == values.shape and is_monotone(axis) else None
     return loaded
 

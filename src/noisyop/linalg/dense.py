@@ -14,7 +14,7 @@ _STRIP = 24  # rows. A power of two would map a whole column to one line of the 
 
 
 def lu_solve(matrix: Array | SparseMatrix, data: Array) -> Array | None:
-    """The solution by LU, or None if the matrix is singular."""
+    """The x with A x = b, by LU, for a dense or sparse (n, n) matrix. None if A is singular."""
     if isinstance(matrix, np.ndarray):
         # LAPACK reads the transpose of a C-ordered matrix without rearranging it.
         factors, pivots, info = lapack.dgetrf(matrix.T)

@@ -18,8 +18,13 @@ _WIDTH_RATIO = 3.0  # between the widths that are computed
 
 @dataclass(frozen=True)
 class FFTGrid:
+    """A periodic grid that holds the record in its corner, so that a convolution is a product.
+
+    Its methods act on the last axes, so a stack of arrays goes through at once.
+    """
+
     shape: tuple[int, ...]
-    record: tuple[int, ...]  # the shape of g
+    data_shape: tuple[int, ...]  # the shape of g
 
     @property
     def size(self) -> int:
@@ -27,39 +32,39 @@ class FFTGrid:
 
     @property
     def inside(self) -> tuple[slice, ...]:
-        return tuple(slice(n) for n in self.record)
+        return tuple(slice(n) for n in self.data_shape)
 
-    def forward(self, values: NDArray[Any]) -> Transform:
+    def rfft(self, values: NDArray[Any]) -> Transform:
         """The transform of values that start in the corner, with zeros beyond them."""
         return np.asarray(fft.rfftn(values, self.shape))
 
-    def back(self, transform: Transform) -> Array:
+    def irfft(self, transform: Transform) -> Array:
         return np.asarray(fft.irfftn(transform, self.shape))
 
-    def filtered(self, values: Array, response: Transform) -> Array:
-        return self.back(self.forward(values) * response)
+    def filter(self, values: Array, response: Transform) -> Array:
+        return self.irfft(self.rfft(values) * response)
 
-    def padded(self, values: Array) -> Array:
+    def pad(self, values: Array) -> Array:
         whole = np.zeros(values.shape[: -len(self.shape)] + self.shape)
         crop(whole, values.shape[-len(self.shape) :])[...] = values
         return whole
 
-    def continued(self, values: Array) -> Array:
+    def extend(self, values: Array) -> Array:
         """The record, with the gap round the torus filled by fading one edge into the other."""
-        for axis, (n, side) in enumerate(zip(self.record, self.shape, strict=True)):
+        for axis, (n, side) in enumerate(zip(self.data_shape, self.shape, strict=True)):
             values = np.moveaxis(values, axis, -1)
             fade = np.sin(np.pi / 2 * np.arange(1, side - n + 1) / (side - n + 1)) ** 2
             gap = (1 - fade) * values[..., -1:] + fade * values[..., :1]
             values = np.moveaxis(np.concatenate([values, gap], axis=-1), -1, axis)
         return values
 
-    def response(self, kernel: Array, origin: tuple[int, ...]) -> Transform:
+    def transfer_function(self, kernel: Array, origin: tuple[int, ...]) -> Transform:
         """The transform of a kernel whose lag 0 is at ``origin``."""
-        return self.forward(self.placed(kernel, origin))
+        return self.rfft(self.place(kernel, origin))
 
-    def placed(self, kernel: Array, origin: tuple[int, ...]) -> Array:
+    def place(self, kernel: Array, origin: tuple[int, ...]) -> Array:
         """With lag 0 in the corner."""
-        return np.roll(self.padded(kernel), [-index for index in origin], range(-len(origin), 0))
+        return np.roll(self.pad(kernel), [-index for index in origin], range(-len(origin), 0))
 
     def frequencies(self) -> list[Array]:
         """In radians a sample, one array an axis, shaped to broadcast over a transform."""
@@ -81,16 +86,24 @@ def crop(values: Array, shape: tuple[int, ...]) -> Array:
 
 
 def squared_modulus(transform: Transform) -> Array:
+    """|z|^2, without the square root that ``abs`` would take."""
     return np.asarray(transform.real**2 + transform.imag**2)
 
 
 def laplacian_spectrum(frequencies: list[Array]) -> Array:
-    """The spectrum of the first order's energy. That of order m is its m-th power."""
+    """sum_k 4 sin^2(w_k / 2): the power response of first differences along all axes k.
+
+    That of the differences of order m is its m-th power. ``frequencies`` are in radians a sample.
+    """
     return np.asarray(reduce(np.add, [4 * np.sin(w / 2) ** 2 for w in frequencies]))
 
 
 def local_mean(values: Array, width: Array | float, periodic: bool) -> Array:
-    """Over a standard deviation of ``width`` samples, which may vary from place to place."""
+    """A mean over a bell of standard deviation ``width`` samples, which may vary from place to place.
+
+    The values are not negative, and may span many decades. A varying width is interpolated between
+    means whose widths are powers of 3.
+    """
     if np.ndim(width) == 0:
         return _smooth_evenly(values, float(width), periodic)
     rung = np.log(np.maximum(width, 1 / _WIDTH_RATIO)) / np.log(_WIDTH_RATIO)

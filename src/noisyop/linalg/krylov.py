@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse.linalg import LinearOperator
 
 from noisyop._typing import Array
-from noisyop.operators.base import Operator
 
 _ROUNDING = 1e-14
 
@@ -46,9 +46,28 @@ class OrthonormalBasis(GrowingMatrix):
 
 
 def gmres(product: Product, data: Array, tolerance: float, steps: int) -> Array | None:
-    """The x with product(x) = data, or None if the residual stays above that share of the data.
+    """Solve A x = b by GMRES, which minimizes |A x - b| over span(b, A b, ..., A^(k-1) b).
 
     SciPy's version spends one more product on checking the residual, and a solve here takes two.
+
+    Parameters
+    ----------
+    product : callable
+        x -> A x.
+    data : (n,) array
+        b.
+    tolerance : float
+        The share of |b| to which the residual must fall.
+    steps : int
+        The largest k.
+
+    Returns
+    -------
+    (n,) array, or None if the residual stays larger.
+
+    References
+    ----------
+    Y. Saad and M. Schultz, SIAM J. Sci. Stat. Comput. 7 (1986) 856-869.
     """
     frame, matrix = OrthonormalBasis(len(data)), np.zeros((steps + 1, steps))
     size = frame.add(data, 0.0)
@@ -96,19 +115,31 @@ class ProjectedProblem(NamedTuple):
     vectors: Array
 
 
-def golub_kahan(K: Operator, g: Array) -> Iterator[ProjectedProblem]:
-    """The problem on span(K'g, K'K K'g, ...) for each dimension from 1, until the space is full.
+def golub_kahan(K: LinearOperator, g: Array) -> Iterator[ProjectedProblem]:
+    """Project K f = g on span(K'g, K'K K'g, ...), for each dimension k from 1 until it is full.
 
-    This is Golub and Kahan's bidiagonalization. Each vector is made orthogonal to all before it,
-    so that the iterates are those of exact arithmetic.
+    Golub and Kahan's bidiagonalization gives K V_k = U_(k+1) B_k, with orthonormal U and V and a
+    lower bidiagonal B of shape (k + 1, k). Each vector is made orthogonal to all before it, so that
+    the iterates are those of exact arithmetic.
+
+    Parameters
+    ----------
+    K : (m, n) LinearOperator
+    g : (m,) array
+
+    References
+    ----------
+    G. Golub and W. Kahan, SIAM J. Numer. Anal. 2 (1965) 205-224.
     """
     left, right = OrthonormalBasis(len(g)), OrthonormalBasis(K.shape[1])
     size = left.add(g, 0.0)
     diagonal: list[float] = []
     below: list[float] = []
-    while size and (entry := right.add(K.T @ left.rows[-1], max(diagonal + below, default=0.0))):
+    while size and (
+        entry := right.add(K.rmatvec(left.rows[-1]), max(diagonal + below, default=0.0))
+    ):
         diagonal.append(entry)
-        below.append(left.add(K @ right.rows[-1], max(diagonal)))
+        below.append(left.add(K.matvec(right.rows[-1]), max(diagonal)))
         matrix, index = np.zeros((len(diagonal) + 1, len(diagonal))), np.arange(len(diagonal))
         matrix[index, index], matrix[index + 1, index] = diagonal, below
         yield ProjectedProblem(matrix, size * np.eye(1, len(matrix))[0], right.rows)

@@ -25,7 +25,7 @@ def detect_scale_jumps(norms: Array, with_trend: bool = False) -> Array | None:
     """The factors by which the norms jump, with a median of 1, or None if they do not.
 
     A gradual fall is no unit: it is how an operator loses sight of f. Only one that is geometric
-    over the whole grid counts, ``with_trend``, since the cells of a logarithmic grid grow so.
+    over the whole grid counts, ``with_trend``, since the bins of a logarithmic grid grow so.
     """
     live = np.flatnonzero(norms > 1e-150 * norms.max())
     if len(live) < 2:
@@ -63,7 +63,10 @@ class Scales(NamedTuple):
 
 @reusable
 def row_column_scales(K: Array) -> Scales | None:
-    """Of the rows and the columns, if dividing by them makes the matrix smoother."""
+    """Units r and c of the rows and columns, such that K_ij / (r_i c_j) is smoothest, or None.
+
+    They come from jumps in the norms of the rows and of the columns, taken in turn.
+    """
     columns = detect_scale_jumps(safe_norms(K, axis=0), with_trend=True)
     if min(K.shape) < 8 or (columns is None and detect_scale_jumps(safe_norms(K, axis=1)) is None):
         return None

@@ -25,11 +25,13 @@ _LEVELS = {1: 10, 2: 4, 3: 3}  # by dimension. Coarser detail is too well measur
 class DenoisedKernel:
     values: Array
     variance: Array  # of each entry, as measured
-    error_colour: Array  # the share of that which is left, over the frequencies of ``grid``
-    grid: tuple[int, ...]
+    error_colour: (
+        Array  # the share of that which is left, over the frequencies of a grid of ``shape``
+    )
+    shape: tuple[int, ...]
 
-    def colour_on(self, torus: FFTGrid) -> Array:
-        steps = zip(torus.frequencies(), self.grid, strict=True)
+    def colour_on(self, grid: FFTGrid) -> Array:
+        steps = zip(grid.frequencies(), self.shape, strict=True)
         places = np.broadcast_arrays(*((w * n / (2 * np.pi)).astype(np.float32) for w, n in steps))
         last = np.minimum(places[-1], self.error_colour.shape[-1] - 1)
         found = map_coordinates(self.error_colour, [*places[:-1], last], order=1, mode="grid-wrap")
@@ -37,25 +39,39 @@ class DenoisedKernel:
 
 
 def denoise_kernel(values: Array, sd: Array, error_colour: Array | None) -> DenoisedKernel:
+    """Shrink a noisy kernel's undecimated wavelet coefficients c by local Wiener factors.
+
+    Each is multiplied by v / (v + n), where n is its noise's variance and v = max(local mean of
+    c^2 - 2 n, 0).
+
+    Parameters
+    ----------
+    values : array
+        The kernel, in one to three dimensions.
+    sd : array
+        The noise of each entry, or one number for all.
+    error_colour : array or None
+        The spectrum of that noise, if it is not white. The kernel is then left as it is.
+    """
     variance = np.broadcast_to(sd**2, values.shape)
     if error_colour is not None:
         return DenoisedKernel(values, variance, error_colour, values.shape)
     if not variance.any():
         return DenoisedKernel(values, variance, np.ones((1,) * values.ndim), (1,) * values.ndim)
-    torus = FFTGrid(tuple(n + 2 * min(n // 2, 8) for n in values.shape), values.shape)
-    transform, variances = torus.forward(values), torus.forward(variance)
+    grid = FFTGrid(tuple(n + 2 * min(n // 2, 8) for n in values.shape), values.shape)
+    transform, variances = grid.rfft(values), grid.rfft(variance)
     removed, left = np.zeros_like(transform), np.zeros(transform.shape)
-    for band in _undecimated_subbands(torus, "sym4"):
-        coefficients = torus.back(transform * band.response)
-        noise = torus.back(variances * torus.forward(torus.back(band.response) ** 2))
+    for band in _undecimated_subbands(grid, "sym4"):
+        coefficients = grid.irfft(transform * band.response)
+        noise = grid.irfft(variances * grid.rfft(grid.irfft(band.response) ** 2))
         noise = np.maximum(noise, 1e-12 * noise.max() + 1e-300)
         signal = np.maximum(band.local_mean(coefficients**2, 2) - _CHANCE * noise, 0)
-        kept = signal / (signal + noise) if band.is_detail else np.ones(torus.shape)
-        removed += torus.forward((1 - kept) * coefficients) * band.response.conj()
+        kept = signal / (signal + noise) if band.is_detail else np.ones(grid.shape)
+        removed += grid.rfft((1 - kept) * coefficients) * band.response.conj()
         # What is removed may be kernel too. One coefficient's worth of it is allowed for.
         least = min(band.step**values.ndim / values.size, 1)
         left += squared_modulus(band.response) * max(np.average(kept, weights=noise), least)
-    return DenoisedKernel(values - torus.back(removed)[torus.inside], variance, left, torus.shape)
+    return DenoisedKernel(values - grid.irfft(removed)[grid.inside], variance, left, grid.shape)
 
 
 @dataclass(frozen=True)
@@ -70,16 +86,16 @@ class _FrameSubband:
         return np.asarray(np.maximum(uniform_filter(values, widths, mode="wrap"), 0))
 
 
-def _undecimated_subbands(torus: FFTGrid, wavelet: str) -> Iterator[_FrameSubband]:
+def _undecimated_subbands(grid: FFTGrid, wavelet: str) -> Iterator[_FrameSubband]:
     """From fine to coarse, and last what is left. Each is made when it is needed."""
     filters = pywt.Wavelet(wavelet).filter_bank[:2]
-    frequencies = torus.frequencies()
+    frequencies = grid.frequencies()
     smooth = [np.ones(axis.shape, complex) for axis in frequencies]
-    levels = int(np.clip(np.log2(max(torus.shape)) - 2, 1, _LEVELS[len(torus.shape)]))
+    levels = int(np.clip(np.log2(max(grid.shape)) - 2, 1, _LEVELS[len(grid.shape)]))
     for step in (2**level for level in range(levels)):
         halves = [
             [low * _filter_response(taps, axis, step, n) for taps in filters]
-            for low, axis, n in zip(smooth, frequencies, torus.shape, strict=True)
+            for low, axis, n in zip(smooth, frequencies, grid.shape, strict=True)
         ]
         for factors in itertools.islice(itertools.product(*halves), 1, None):
             yield _FrameSubband(step, reduce(np.multiply, factors))

@@ -1,7 +1,7 @@
 """The periodogram of a record that is cut from something longer, averaged over frequency bins."""
 
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Self
 
 import numpy as np
@@ -17,19 +17,19 @@ _MOST_EVIDENCE = 2000
 
 @dataclass(frozen=True)
 class BinnedPeriodogram:
-    """Frequency 0 is left out."""
+    """A periodogram and a power response, averaged over bins of like frequency, without frequency 0."""
 
     frequencies: list[Array]  # moduli, one array an axis
     power: Array
-    gain: Array
+    power_response: Array
     share: Array  # of all frequencies
     evidence: Array  # the number of independent complex values that each stands for
     lowest: float  # frequency that the record resolves
 
     @classmethod
-    def of(cls, torus: FFTGrid, periodogram: Array, gain: Array) -> Self:
-        count, lowest = _BINS[len(torus.shape)], np.pi / max(torus.record)
-        moduli = [np.abs(axis) for axis in torus.frequencies()]
+    def of(cls, grid: FFTGrid, periodogram: Array, power_response: Array) -> Self:
+        count, lowest = _BINS[len(grid.shape)], np.pi / max(grid.data_shape)
+        moduli = [np.abs(axis) for axis in grid.frequencies()]
         index = reduce(lambda a, b: a * (count + 1) + b, [_frequency_bin(w, count) for w in moduli])
         index = np.broadcast_to(index, periodogram.shape).ravel()[1:]
         members = np.bincount(index)
@@ -40,10 +40,12 @@ class BinnedPeriodogram:
             return np.asarray(np.bincount(index, flat)[kept] / members[kept])
 
         share = members[kept] / members.sum()
-        evidence = share * np.prod(torus.record) / 2
+        evidence = share * np.prod(grid.data_shape) / 2
         cap = max(_MOST_EVIDENCE / len(share), 1.0)
         evidence = np.minimum(evidence, cap)
-        return cls([*map(mean, moduli)], mean(periodogram), mean(gain), share, evidence, lowest)
+        return cls(
+            [*map(mean, moduli)], mean(periodogram), mean(power_response), share, evidence, lowest
+        )
 
 
 def _frequency_bin(frequency: Array, count: int) -> Array:
@@ -52,7 +54,10 @@ def _frequency_bin(frequency: Array, count: int) -> Array:
 
 
 def taper(shape: tuple[int, ...], start: bool, end: bool) -> Array:
-    """Fades a record at those ends, where a cut would spread over all frequencies."""
+    """A window that fades the first or last eighth of each axis, as sin^2(pi/2 sin^2(pi x/2)).
+
+    A record's cut end would otherwise spread its power over all frequencies.
+    """
     factors = []
     for n in shape:
         ramp = np.sin(np.pi / 2 * np.minimum((np.arange(n) + 0.5) / max(n / 8, 0.5), 1)) ** 2
@@ -61,15 +66,21 @@ def taper(shape: tuple[int, ...], start: bool, end: bool) -> Array:
     return np.asarray(reduce(np.multiply.outer, factors))
 
 
-def add_leakage(torus: FFTGrid, gain: Array) -> Array:
-    """As a record shows it, which is too short to resolve the zeros of a long kernel."""
-    overlap = torus.back(squared_modulus(torus.forward(taper(torus.record, True, True))))
-    smeared = torus.forward(torus.back(gain) * (overlap / overlap.flat[0])).real
-    return np.asarray(np.maximum(smeared, gain / 4))
+def add_leakage(grid: FFTGrid, power_response: Array) -> Array:
+    """A power response as a tapered record shows it: convolved with the window's own spectrum.
+
+    A record is too short to resolve the zeros of a long kernel.
+    """
+    overlap = grid.irfft(squared_modulus(grid.rfft(taper(grid.data_shape, True, True))))
+    smeared = grid.rfft(grid.irfft(power_response) * (overlap / overlap.flat[0])).real
+    return np.asarray(np.maximum(smeared, power_response / 4))
 
 
 def fill_masked(g: Array, variance: Array) -> tuple[Array, Array]:
-    """A datum far less sure than those around it, as a masked pixel is, gets their mean."""
+    """g and its variances, with each datum that is far less sure than those around it replaced.
+
+    Such a datum, as a masked pixel is, gets their weighted mean and the median variance.
+    """
     weights = 1 / np.maximum(variance, 1e-14)
     width = 15 if g.ndim == 1 else 7
     around = np.maximum(uniform_filter(weights, width), 1e-300)
@@ -78,3 +89,21 @@ def fill_masked(g: Array, variance: Array) -> tuple[Array, Array]:
         return g, variance
     mean = uniform_filter(weights * g, width) / around
     return np.where(poor, mean, g), np.where(poor, np.median(variance), variance)
+
+
+@dataclass(frozen=True)
+class Periodogram:
+    """|FFT(window * record)|^2 / sum(window^2), averaged over a stack of records."""
+
+    grid: FFTGrid
+    records: Array
+    window: Array
+    power_response: Array  # of the operator that the signal in them has passed
+
+    @cached_property
+    def bins(self) -> BinnedPeriodogram:
+        total = np.asarray(
+            sum(squared_modulus(self.grid.rfft(self.window * x)) for x in self.records)
+        )
+        power = total / (len(self.records) * np.sum(self.window**2))
+        return BinnedPeriodogram.of(self.grid, power, self.power_response)

@@ -73,7 +73,7 @@ class NoiseRealization:
         g = Kf[: self.basis.size] + epsilon * self.data_noise()
         return Observation(block, g, delta, epsilon, self.basis)
 
-    def observe_unformed(
+    def observe_matrix_free(
         self, K: GalerkinOperator, Kf: Array, delta: float, epsilon: float
     ) -> Observation:
         """The same in law, but B is drawn only as far as the method looks at it."""

@@ -5,7 +5,7 @@ the two apart is that a signal's spectrum seldom rises where |H| falls. The nois
 white noise that was smoothed in one of the ways of ``COLOURS``.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
@@ -21,6 +21,8 @@ _POWER = 0.5  # about 1, of the power to which a colour is raised
 
 @dataclass(frozen=True)
 class GaussianSpectrum:
+    """The log spectrum of white noise smoothed by a Gaussian of this width: -(width w)^2, aliased."""
+
     width: float
 
     def __call__(self, w: Array) -> Array:
@@ -30,6 +32,8 @@ class GaussianSpectrum:
 
 @dataclass(frozen=True)
 class RunningMeanSpectrum:
+    """The log spectrum of a running mean of white noise: that of the Dirichlet kernel."""
+
     length: int
 
     def __call__(self, w: Array) -> Array:
@@ -39,7 +43,7 @@ class RunningMeanSpectrum:
 
 @dataclass(frozen=True)
 class AR1Spectrum:
-    """An RC filter: each value keeps this share of the one before."""
+    """The log spectrum of x_i = memory x_(i-1) + white noise, as an RC filter makes it."""
 
     memory: float
 
@@ -64,6 +68,8 @@ class WhittleFit:
     noise_terms: Array  # the logs of the white and coloured levels, then a power an axis
     colour: Colour | None
     cost: float  # minus the log posterior
+    noise_variance: float = 0.0  # the mean of the noise's spectrum
+    typical_power: float = 1.0  # of the noise where it lies, over that mean
 
     def signal(self, frequencies: list[Array]) -> Array:
         log_radius, directions = _polar(frequencies, self.knots[0])
@@ -83,10 +89,28 @@ class WhittleFit:
 
 
 def fit_whittle(
-    cells: BinnedPeriodogram, variance: float | None, colour: Colour | None = None
+    bins: BinnedPeriodogram, variance: float | None, colour: Colour | None = None
 ) -> WhittleFit:
-    """Under noise of that variance, if it is known."""
-    return _WhittlePosterior(cells, variance, colour).mode()
+    """Fit the spectra of signal and noise to a periodogram I, by Whittle's likelihood.
+
+    With P = |H|^2 signal + noise, this minimizes sum_b n_b (I_b / P_b - log(I_b / P_b) - 1) over the
+    bins b, each of n_b independent values, plus normal priors on the slopes and bends of the signal's
+    log spectrum.
+
+    Parameters
+    ----------
+    bins : BinnedPeriodogram
+    variance : float or None
+        That of the noise, if it is known. The fit is held to within 5% of it.
+    colour : Colour or None
+        The shape of a second, coloured part of the noise. It is raised to a power along each axis,
+        which covers the widths between the listed ones too.
+
+    References
+    ----------
+    P. Whittle, Ark. Mat. 2 (1953) 423-434.
+    """
+    return _WhittlePosterior(bins, variance, colour).mode()
 
 
 def _polar(frequencies: list[Array], least: float) -> tuple[Array, list[Array]]:
@@ -100,13 +124,13 @@ class _WhittlePosterior:
     """The posterior of the terms: the signal's, then the noise's."""
 
     def __init__(
-        self, cells: BinnedPeriodogram, variance: float | None, colour: Colour | None
+        self, bins: BinnedPeriodogram, variance: float | None, colour: Colour | None
     ) -> None:
-        self.cells, self.variance, self.colour = cells, variance, colour
-        self.power = np.maximum(cells.power, 1e-18 * cells.power.max() + 1e-200)
-        octaves = np.arange(np.log2(2 * np.pi / cells.lowest) + 1)
-        self.knots = np.log(cells.lowest) + np.log(2) * octaves
-        log_radius, directions = _polar(cells.frequencies, self.knots[0])
+        self.bins, self.variance, self.colour = bins, variance, colour
+        self.power = np.maximum(bins.power, 1e-18 * bins.power.max() + 1e-200)
+        octaves = np.arange(np.log2(2 * np.pi / bins.lowest) + 1)
+        self.knots = np.log(bins.lowest) + np.log(2) * octaves
+        log_radius, directions = _polar(bins.frequencies, self.knots[0])
         hats = [np.interp(log_radius, self.knots, unit) for unit in np.eye(len(octaves))]
         ones = np.ones(len(log_radius))
         # The signal, the white noise and any coloured noise each have the log design @ terms.
@@ -115,8 +139,8 @@ class _WhittlePosterior:
         bends = np.vstack([slopes[:1] / _SLOPE, np.diff(slopes, axis=0) / _BEND])
         priors = [bends, np.eye(len(directions)) / _DIRECTION, np.zeros((1, 1))]
         if colour is not None:
-            self.designs.append(np.column_stack([ones, *map(colour, cells.frequencies)]))
-            priors += [np.zeros((1, 1)), np.eye(len(cells.frequencies)) / _POWER]
+            self.designs.append(np.column_stack([ones, *map(colour, bins.frequencies)]))
+            priors += [np.zeros((1, 1)), np.eye(len(bins.frequencies)) / _POWER]
         self.prior = block_diag(*priors)
         self.ends = np.cumsum([design.shape[1] for design in self.designs])
         self.centre = 1.0 * (np.arange(self.ends[-1]) > self.ends[1])
@@ -131,49 +155,53 @@ class _WhittlePosterior:
             step /= max(1, np.abs(step).max() / 4)
             while (trial := self._at(terms - step))[0] > cost and np.abs(step).max() > 1e-3:
                 step /= 2
-            terms, gain = terms - step, cost - trial[0]
+            terms, drop = terms - step, cost - trial[0]
             cost, gradient, information = trial
-            if gain < 0.01:
+            if drop < 0.01:
                 break
         split = self.ends[0]
-        return WhittleFit(self.knots, terms[:split], terms[split:], self.colour, cost)
+        fit = WhittleFit(self.knots, terms[:split], terms[split:], self.colour, cost)
+        noise = fit.noise(self.bins.frequencies)
+        variance = float(self.bins.share @ noise)
+        typical = float(self.bins.share @ (noise / (variance or 1)) ** 2)
+        return replace(fit, noise_variance=variance, typical_power=typical)
 
     def _start(self) -> Array:
         """Noise that explains the upper frequencies, and a signal that falls as a step's does."""
-        cells, terms, white = self.cells, self.centre.copy(), self.ends[0]
+        bins, terms, white = self.bins, self.centre.copy(), self.ends[0]
 
         def level(shape: Array | float) -> float:
             ratios = np.log(self.power / shape)
-            return float(np.quantile(ratios, 0.4, weights=cells.share, method="inverted_cdf")) + 0.5
+            return float(np.quantile(ratios, 0.4, weights=bins.share, method="inverted_cdf")) + 0.5
 
         terms[white] = np.log(self.variance) if self.variance else level(1.0)
         if self.colour is not None:
             shape = np.exp(self.designs[2] @ terms[white + 1 :])
-            stated = self.variance and np.log(self.variance / (cells.share @ shape))
+            stated = self.variance and np.log(self.variance / (bins.share @ shape))
             terms[white + 1] = stated or level(shape)
             terms[white] = min(level(1.0) - 3, np.log(np.quantile(self.power, 0.03)))
         knots = len(self.knots)
         terms[:knots] = -2 * np.log(2) * np.arange(knots)
-        passed = cells.gain * np.exp(self.designs[0] @ terms[:white])
-        terms[:knots] += np.log(cells.share @ self.power / (cells.share @ passed or 1))
+        passed = bins.power_response * np.exp(self.designs[0] @ terms[:white])
+        terms[:knots] += np.log(bins.share @ self.power / (bins.share @ passed or 1))
         return np.asarray(terms)
 
     def _at(self, terms: Array) -> tuple[float, Array, Array]:
         """The cost, its gradient and its expected curvature."""
-        cells, pairs = self.cells, zip(self.designs, self.ends, strict=True)
+        bins, pairs = self.bins, zip(self.designs, self.ends, strict=True)
         parts = [np.exp(design @ terms[end - design.shape[1] : end]) for design, end in pairs]
-        parts[0] *= cells.gain
+        parts[0] *= bins.power_response
         noise = reduce(np.add, parts[1:]) + 1e-200
         total = parts[0] + noise
         changes = np.hstack([p[:, None] * x for p, x in zip(parts, self.designs, strict=True)])
         rows = np.vstack([self.prior, self.slopes[self.slopes @ terms > 0] / _RISE])
         offsets = rows @ (terms - self.centre)
         if self.variance:  # held to 5%
-            mean = cells.share @ noise
-            row = cells.share @ changes / mean * (np.arange(len(terms)) >= self.ends[0])
+            mean = bins.share @ noise
+            row = bins.share @ changes / mean * (np.arange(len(terms)) >= self.ends[0])
             rows = np.vstack([rows, 20 * row])
             offsets = np.append(offsets, 20 * np.log(mean / self.variance))
         ratio, changes = self.power / total, changes / total[:, None]
-        cost = cells.evidence @ (ratio - np.log(ratio) - 1) + offsets @ offsets / 2
-        gradient = (cells.evidence * (1 - ratio)) @ changes + offsets @ rows
-        return float(cost), gradient, (changes.T * cells.evidence) @ changes + rows.T @ rows
+        cost = bins.evidence @ (ratio - np.log(ratio) - 1) + offsets @ offsets / 2
+        gradient = (bins.evidence * (1 - ratio)) @ changes + offsets @ rows
+        return float(cost), gradient, (changes.T * bins.evidence) @ changes + rows.T @ rows

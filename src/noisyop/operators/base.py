@@ -1,9 +1,9 @@
-"""The observed operator on one level, as a method uses it without asking for its entries."""
+"""The base of all operators, and the operator that a method is given."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse.linalg import LinearOperator
 
 from noisyop._typing import Array
 from noisyop.linalg.dense import SparseMatrix, bounded_below, lu_solve
@@ -12,22 +12,18 @@ from noisyop.linalg.dense import SparseMatrix, bounded_below, lu_solve
 _SPARSE_DIMENSION, _SPARSE_SHARE = 1024, 0.04
 
 
-class Operator(ABC):
-    """A matrix that may never be formed. ``K @ x`` and ``K.T @ y`` work as for an array.
+class Operator(LinearOperator):  # type: ignore[misc]
+    """A real linear map. A subclass gives its product and its adjoint's for one vector."""
 
-    SciPy's iterative solvers accept it as it is.
-    """
+    def __init__(self, rows: int, columns: int) -> None:
+        super().__init__(np.dtype(float), (rows, columns))
 
-    shape: tuple[int, int]
-    dtype = np.dtype(float)
+    def to_dense(self) -> Array:
+        return np.asarray(self @ np.eye(self.shape[1]))
 
-    @abstractmethod
-    def matvec(self, x: Array) -> Array:
-        """K x, for one vector."""
 
-    @abstractmethod
-    def rmatvec(self, y: Array) -> Array:
-        """K' y, for one vector."""
+class ObservedOperator(Operator, ABC):
+    """The observed operator on one level, as a method uses it without asking for its entries."""
 
     @abstractmethod
     def solve(self, g: Array) -> Array | None:
@@ -38,42 +34,21 @@ class Operator(ABC):
         """Whether the least singular value of the square matrix exceeds the bound."""
 
     @abstractmethod
-    def thresholded(self, cut: float, weights: Array | None = None) -> "Operator":
+    def thresholded(self, cut: float, weights: Array | None = None) -> "ObservedOperator":
         """The entries of size ``cut`` or more, with each row then multiplied by its weight."""
 
-    def __matmul__(self, x: Array) -> Array:
-        return np.apply_along_axis(self.matvec, 0, x) if x.ndim > 1 else self.matvec(x)
 
-    @property
-    def T(self) -> "Transposed":
-        return Transposed(self)
-
-
-@dataclass(frozen=True)
-class Transposed:
-    """The products with an operator's transpose."""
-
-    T: Operator
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return self.T.shape[::-1]
-
-    def __matmul__(self, y: Array) -> Array:
-        return np.apply_along_axis(self.T.rmatvec, 0, y) if y.ndim > 1 else self.T.rmatvec(y)
-
-
-class DenseOperator(Operator):
+class DenseOperator(ObservedOperator):
     """A matrix that is in memory, dense or sparse."""
 
     def __init__(self, matrix: Array | SparseMatrix) -> None:
         self.matrix = matrix
-        self.shape = (matrix.shape[0], matrix.shape[1])
+        super().__init__(*matrix.shape)
 
-    def matvec(self, x: Array) -> Array:
+    def _matvec(self, x: Array) -> Array:
         return np.asarray(self.matrix @ x)
 
-    def rmatvec(self, y: Array) -> Array:
+    def _rmatvec(self, y: Array) -> Array:
         return np.asarray(self.matrix.T @ y)
 
     def solve(self, g: Array) -> Array | None:
@@ -82,7 +57,7 @@ class DenseOperator(Operator):
     def bounded_below(self, bound: float) -> bool:
         return bounded_below(self.matrix, bound)
 
-    def thresholded(self, cut: float, weights: Array | None = None) -> Operator:
+    def thresholded(self, cut: float, weights: Array | None = None) -> ObservedOperator:
         K = self.matrix if isinstance(self.matrix, np.ndarray) else self.matrix.toarray()
         weights = np.ones(len(K)) if weights is None else weights
         kept = np.empty(K.shape, dtype=bool)

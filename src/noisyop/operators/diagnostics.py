@@ -40,6 +40,11 @@ class Diagnosis:
 
 
 def diagnose(operator: GalerkinOperator) -> Diagnosis:
+    """Measure an operator against Assumption 3.1, on its leading block of up to 1024 coefficients.
+
+    The degree t is the rate at which log2 of the singular values at the ranks dim V_j falls with j,
+    over the last two levels. The operator should be symmetric and positive, and map L2 into H^t.
+    """
     basis = operator.basis
     # On the grid's own level, what is seen is the quadrature more than the operator.
     top = min(basis.finest_level_within(_LARGEST_DIMENSION), basis.depth - 1)

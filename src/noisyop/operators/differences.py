@@ -19,19 +19,21 @@ ORDERS = {1: 4, 2: 2, 3: 2}  # by dimension, as many as earn their cost
 
 @dataclass(frozen=True)
 class Differences:
-    box: tuple[int, ...]
+    """Forward differences D^m f of every order and direction, on a grid of this shape."""
+
+    shape: tuple[int, ...]
     periodic: bool
 
     @property
     def orders(self) -> range:
-        return range(1, min(ORDERS[len(self.box)], max(self.box) - 1) + 1)
+        return range(1, min(ORDERS[len(self.shape)], max(self.shape) - 1) + 1)
 
     def children(self, term: Term) -> list[Term]:
         """The terms one order higher. Each mixed difference has one parent."""
         if len(term) >= len(self.orders):
             return []
-        axes = range(term[-1] if term else -len(self.box), 0)
-        return [(*term, axis) for axis in axes if self.box[axis] > term.count(axis) + 1]
+        axes = range(term[-1] if term else -len(self.shape), 0)
+        return [(*term, axis) for axis in axes if self.shape[axis] > term.count(axis) + 1]
 
     def of(self, values: Array, term: Term = ()) -> Iterator[tuple[Term, Array]]:
         """All differences below a term, each with the term's name."""
@@ -58,17 +60,17 @@ class Differences:
             total[:-1] -= values
 
     def margins(self, term: Term) -> list[tuple[int, int]]:
-        """By how much a term falls short of the box at each end, if it is centred."""
-        counts = [term.count(axis) * (not self.periodic) for axis in range(-len(self.box), 0)]
+        """By how much a term falls short of the grid at each end, if it is centred."""
+        counts = [term.count(axis) * (not self.periodic) for axis in range(-len(self.shape), 0)]
         return [(count // 2, count - count // 2) for count in counts]
 
     def place(self, term: Term) -> tuple[slice, ...]:
-        margins = zip(self.margins(term), self.box, strict=True)
+        margins = zip(self.margins(term), self.shape, strict=True)
         return tuple(slice(before, n - after) for (before, after), n in margins)
 
     def energies(self, f: Array) -> list[Array]:
         """For each order, the squared differences at each place, alike in every direction."""
-        energies = [np.zeros(self.box, f.dtype) for _ in self.orders]
+        energies = [np.zeros(self.shape, f.dtype) for _ in self.orders]
         for term, values in self.of(f):
             energies[len(term) - 1] += _multinomial(term) * np.pad(
                 values**2, self.margins(term), "edge"
@@ -78,10 +80,10 @@ class Differences:
 
 @dataclass(frozen=True)
 class DifferencePrior:
-    """-2 log density = the sum over orders of precision * energy, plus ridge * f^2."""
+    """The Gaussian prior with -2 log density = sum_m sum_x precision_m(x) |D^m f|^2(x) + ridge |f|^2."""
 
     differences: Differences
-    precisions: list[Array]  # one an order, shaped like the box
+    precisions: list[Array]  # one an order, shaped like f
     ridge: Array | float
 
     def apply(self, f: Array) -> Array:
@@ -98,7 +100,7 @@ class DifferencePrior:
                 self.differences.add_transpose(total, below(child, weight, weight.shape), child)
             return np.asarray(total)
 
-        return below((), self.ridge, self.differences.box)
+        return below((), self.ridge, self.differences.shape)
 
     @cached_property
     def _weights(self) -> dict[Term, Array]:

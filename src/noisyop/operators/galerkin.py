@@ -15,6 +15,7 @@ from noisyop._typing import Array
 from noisyop.errors import InputError, NotApplicable
 from noisyop.limits import KEPT_DIMENSION
 from noisyop.linalg.krylov import is_positive_definite
+from noisyop.operators.base import Operator
 from noisyop.wavelets.basis import Basis, Subband, to_wavelets
 
 Spectrum = NDArray[np.inexact]
@@ -22,19 +23,18 @@ Spectrum = NDArray[np.inexact]
 _DEFINITENESS_STEPS = 100
 
 
-class DiagonalizedOperator:
+class DiagonalizedOperator(Operator):
     """A matrix that is diagonal in the wavelet basis."""
 
     def __init__(self, basis: Basis, eigenvalues: Spectrum) -> None:
         self.basis = basis
         self.eigenvalues = eigenvalues
+        super().__init__(basis.size, basis.size)
         self._decided: dict[tuple[float, bytes], bool] = {}
 
-    def apply(self, x: Array, *, transposed: bool = False) -> Array:
-        return self._filter(x, self.eigenvalues, transposed)
-
-    def invert(self, x: Array, *, transposed: bool = False) -> Array:
-        return self._filter(x, self._reciprocals, transposed)
+    @cached_property
+    def inverse(self) -> Self:
+        return type(self)(self.basis, 1 / self.eigenvalues)
 
     @cached_property
     def singular_values(self) -> Array:
@@ -44,7 +44,9 @@ class DiagonalizedOperator:
         """Whether, with its rows weighted, the least singular value can be shown to exceed it."""
 
         def slack(y: Array) -> Array:
-            return y - bound**2 * self.invert(self.invert(y / weights), transposed=True) / weights
+            return np.asarray(
+                y - bound**2 * self.inverse.rmatvec(self.inverse.matvec(y / weights)) / weights
+            )
 
         key = bound, hashlib.sha256(weights.tobytes()).digest()
         if key not in self._decided:
@@ -53,12 +55,10 @@ class DiagonalizedOperator:
             )
         return self._decided[key]
 
-    @cached_property
-    def _reciprocals(self) -> Spectrum:
-        return 1 / self.eigenvalues
+    def _matvec(self, x: Array) -> Array:
+        return np.asarray(self.eigenvalues * np.ravel(x), dtype=float)
 
-    def _filter(self, x: Array, factors: Spectrum, transposed: bool) -> Array:
-        return np.asarray(factors * x, dtype=float)
+    _rmatvec = _matvec
 
 
 class CirculantOperator(DiagonalizedOperator):
@@ -76,20 +76,35 @@ class CirculantOperator(DiagonalizedOperator):
             eigenvalues = np.add(*np.split(eigenvalues * power, 2, axis=-1)).T
         return CirculantOperator(self.basis.coarser(self.basis.depth - 1), eigenvalues)
 
-    def _filter(self, x: Array, factors: Spectrum, transposed: bool) -> Array:
+    def _matvec(self, x: Array) -> Array:
+        return self._filter(x, self.eigenvalues[..., : self.basis.shape[-1] // 2 + 1])
+
+    def _rmatvec(self, y: Array) -> Array:
+        return self._filter(y, self.eigenvalues[..., : self.basis.shape[-1] // 2 + 1].conj())
+
+    def _filter(self, x: Array, response: Spectrum) -> Array:
         from scipy import fft
 
-        spectrum = fft.rfftn(self.basis.synthesize(x).reshape(self.basis.shape))
-        half = factors[..., : spectrum.shape[-1]]
-        spectrum *= half.conj() if transposed else half
+        spectrum = fft.rfftn(self.basis.synthesize(np.ravel(x)).reshape(self.basis.shape))
+        spectrum *= response
         return self.basis.analyze(fft.irfftn(spectrum, self.basis.shape, overwrite_x=True).ravel())
 
 
 def predict_least_singular_value(singular_values: Array, delta: float) -> float:
-    """Where the least singular value of K + delta B concentrates, given those of K.
+    """Where the least singular value of K + delta B concentrates, for a standard normal matrix B.
 
-    Up to sign they spread as the free convolution of K's with a semicircle.
-    Its gap ends at the largest w - delta^2 sum(w / (s^2 - w^2)) below min(s).
+    Up to sign, the singular values spread as the free convolution of K's own, s, with a semicircle.
+    Its gap ends at the largest value of w - delta^2 sum(w / (s^2 - w^2)) for 0 < w < min(s).
+
+    Parameters
+    ----------
+    singular_values : (n,) array
+        Those of K.
+    delta : float
+
+    References
+    ----------
+    P. Biane, Indiana Univ. Math. J. 46 (1997) 705-718.
     """
     from scipy.optimize import minimize_scalar
 
@@ -111,12 +126,13 @@ class Sliceable(Protocol):
     def __getitem__(self, where: Any, /) -> Any: ...
 
 
-class GalerkinOperator(ABC):
+class GalerkinOperator(Operator, ABC):
     """The matrix <K psi_column, psi_row>, with the degree t that the operator declares."""
 
     def __init__(self, basis: Basis, t: float | None) -> None:
         self.basis = basis
         self.t = t
+        super().__init__(basis.size, basis.size)
         self._kept: Array = np.empty((0, 0))
 
     def block(self, level: int) -> Array:
@@ -128,10 +144,6 @@ class GalerkinOperator(ABC):
             self._kept = self._build(dim)
             self._kept.flags.writeable = False
         return self._kept[:dim, :dim]
-
-    @abstractmethod
-    def apply(self, coefficients: Array) -> Array:
-        """Kf on the whole basis."""
 
     @abstractmethod
     def arrays(self) -> dict[str, Array]:
@@ -154,9 +166,13 @@ class DenseGalerkin(GalerkinOperator):
         """From the matrix that acts on samples, which is overwritten."""
         return cls(basis, t, to_wavelets(matrix, basis, basis, overwrite=True))
 
-    def apply(self, coefficients: Array) -> Array:
+    def _matvec(self, coefficients: Array) -> Array:
         strips = range(0, self.basis.size, 256)
         return np.concatenate([self.matrix[row : row + 256] @ coefficients for row in strips])
+
+    def _rmatvec(self, coefficients: Array) -> Any:
+        strips = (np.s_[row : row + 256] for row in range(0, self.basis.size, 256))
+        return sum(self.matrix[strip].T @ coefficients[strip] for strip in strips)
 
     def arrays(self) -> dict[str, Array]:
         return {"matrix": self.matrix[:]}
@@ -237,8 +253,8 @@ class BlockCirculant(GalerkinOperator):
             basis, np.repeat(diagonal, [np.prod(b.shape) for b in basis.bands])
         )
 
-    def apply(self, coefficients: Array) -> Array:
-        image = np.zeros(self.basis.size)
+    def _matvec(self, coefficients: Array) -> Array:
+        image, coefficients = np.zeros(self.basis.size), np.ravel(coefficients)
         for coarse, fine, column, row in self._pairs(self.basis.size):
             lattice = _lattice(coarse, fine)
             spread = np.zeros(fine.shape)
@@ -249,6 +265,9 @@ class BlockCirculant(GalerkinOperator):
                 correlation = np.fft.ifftn(np.fft.fftn(row).conj() * detail).real
                 image[coarse.span] += correlation[lattice].ravel()
         return image
+
+    def _rmatvec(self, coefficients: Array) -> Any:
+        return BlockCirculant(self.basis, self.t, self.rows, self.columns).matvec(coefficients)
 
     def arrays(self) -> dict[str, Array]:
         rows = None if self.rows is self.columns else self.rows

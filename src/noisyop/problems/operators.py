@@ -35,8 +35,9 @@ __all__ = [
 def single_layer(basis: Basis) -> GalerkinOperator:
     """The single-layer potential of section 6.2, with kernel -log(|sin pi(x - y)| / 2). t = 1.
 
-    Notes:
-        The eigenvalues are log 4 for the constant and 1 / (2|k|) otherwise.
+    Notes
+    -----
+    The eigenvalues are log 4 for the constant and 1 / (2|k|) otherwise.
     """
     k = _frequencies(basis)
     return periodic_convolution(basis, np.where(k, 0.5 / np.maximum(k, 1), np.log(4)), t=1.0)
@@ -95,9 +96,10 @@ def deriv2(basis: Basis) -> DenseGalerkin:
 def abel(basis: Basis, *, beta: Fraction = 0.5, variation: NonNegative = 0.5) -> DenseGalerkin:
     """Kernel b(x, y) / |x - y|^beta with b = 1 + variation x y, on [0, 1]. t = 1 - beta.
 
-    Notes:
-        The singular factor is integrated exactly over each pair of cells, as the second difference
-        of its second antiderivative. The smooth factor b is taken at the cells' midpoints.
+    Notes
+    -----
+    The singular factor is integrated exactly over each pair of cells, as the second difference
+    of its second antiderivative. The smooth factor b is taken at the cells' midpoints.
     """
     n = require_interval(basis)
     antiderivative = np.abs(np.arange(-1, n + 1) / n) ** (2 - beta) / ((1 - beta) * (2 - beta))

@@ -80,10 +80,15 @@ def square_root(covariance: GalerkinOperator) -> DenseGalerkin:
 
 @dataclass(frozen=True)
 class FunctionalDesign:
-    """X is a centred Gaussian curve, and U is standard normal and independent of it.
+    """Functional linear regression: Y = integral of X f + U, for centred Gaussian curves X.
 
-    The coefficients of X are standard normal scores times ``factor``. It is upper triangular, so
-    the coarse coefficients need only the first scores.
+    U is standard normal and independent of X. With C the curves' covariance, the sample means satisfy
+    mean(X Y) = C f + noise, and that noise has the covariance C / n. Whitened, this is the paper's model
+    for the operator C^(1/2), of half the degree. The paper's exponent for that degree is the minimax rate
+    of Hall and Horowitz (2007).
+
+    The coefficients of X are standard normal scores times ``factor``. It is upper triangular, so the
+    coarse coefficients need only the first scores.
     """
 
     factor: Array

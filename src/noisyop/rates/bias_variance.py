@@ -33,10 +33,14 @@ def decompose_risk(
 ) -> tuple[Term, Term]:
     """The squared bias and the variance, which add up to these replicates' mean squared error.
 
-    Args:
-        sketches: By replicate, noise level and level, as :class:`Sketcher` makes them.
-        shifts: Each replicate's shift. Bias is the mean error among those that share a truth.
-        unobserved: Each replicate's energy of f above the observed levels, which is all bias.
+    Parameters
+    ----------
+    sketches : NDarray[np.floating]
+        By replicate, noise level and level, as :class:`Sketcher` makes them.
+    shifts : NDarray[np.intp]
+        Each replicate's shift. Bias is the mean error among those that share a truth.
+    unobserved : array
+        Each replicate's energy of f above the observed levels, which is all bias.
     """
     together = shifts[:, None] == shifts
     paired = together.sum(axis=1) > 1  # a lone replicate cannot tell the two terms apart

@@ -21,7 +21,7 @@ Mask = NDArray[np.bool_]
 
 
 def screen(result: Pooled, signal: Signal) -> list[str]:
-    """For each noise level, why the RMSE is excluded, or ""."""
+    """For each noise level, why its RMSE is left out of the fit, or ""."""
     replicates = result.status_counts.sum(axis=1)
     # The cap matters if much lies above it, or if only the cap keeps more noise from coming in.
     above = signal.unobserved.mean() > CAP_SHARE * result.mse
@@ -34,7 +34,10 @@ def screen(result: Pooled, signal: Signal) -> list[str]:
 
 
 def screen_bias(bias: Term, result: Pooled, signal: Signal) -> list[str]:
-    """The grid and the cap can decide a small bias while they hardly touch the MSE."""
+    """For each noise level, why its bias is left out of the fit, or "".
+
+    The grid and the cap can decide a small bias while they hardly touch the MSE.
+    """
     return _first_reason(
         absent=_absent(bias.value + signal.unresolved, signal),
         unresolved=~(bias.standard_error <= BIAS_ERROR * bias.value),
@@ -44,6 +47,7 @@ def screen_bias(bias: Term, result: Pooled, signal: Signal) -> list[str]:
 
 
 def screen_variance(variance: Term, result: Pooled, signal: Signal) -> list[str]:
+    """For each noise level, why its variance is left out of the fit, or ""."""
     # The sketches are kept in single precision, which leaves this much of the MSE.
     rounding = variance.value <= 1e-12 * result.mse
     return _first_reason(

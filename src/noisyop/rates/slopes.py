@@ -153,7 +153,11 @@ class _Staircases:
 
 
 def limiting_slope(curve: Curve, steps: Steps) -> Interval:
-    """The posterior median of the slope, and its central 95%."""
+    """The slope that a curve tends to: its posterior median and central 95%.
+
+    Each staircase and start gives a normal posterior by generalized least squares. They are mixed by
+    their marginal likelihoods.
+    """
     if len(curve.x) > _MOST_POINTS:  # the work grows with the square
         curve = curve.take(list(np.linspace(0, len(curve.x) - 1, _MOST_POINTS).astype(int)))
     staircases = _Staircases.spread(steps)

@@ -1,12 +1,15 @@
 """The figure of a user's solution: estimate, fit and residuals."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from noisyop._typing import Array
 from noisyop.report.style import new_figure
-from noisyop.solving.solution import Solution
+
+Solution = Any  # noisyop.Solution, whose ``plot`` imports this module
 
 _COLOUR = "#B2182B"
 _MOST_POINTS = 20_000  # of a band, which is slow to fill

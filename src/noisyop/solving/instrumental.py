@@ -10,12 +10,12 @@ from noisyop._typing import Array
 from noisyop.errors import InputError
 from noisyop.io.arrays import as_vector
 from noisyop.linalg.threads import limit_blas_threads
+from noisyop.measurement.problem import build_problem
+from noisyop.registry import discovery
 from noisyop.remarks import Kind, Remark
-from noisyop.solving.dense import solve_problem
-from noisyop.solving.method import ChosenMethod
-from noisyop.solving.noise_levels import NoiseLevel
-from noisyop.solving.problem import checked_problem
+from noisyop.solving.api import solve_problem
 from noisyop.solving.solution import Solution
+from noisyop.solving.solvers import BoundMethod
 from noisyop.uncertainty import FactoredCovariance
 
 _POINTS = 64  # at which f is estimated
@@ -35,40 +35,54 @@ def instrumental_regression(
 ) -> Solution:
     """Estimate f in Y = f(X) + U, where U may depend on X but E[U | W] = 0.
 
-    Args:
-        y: The outcome Y of each subject. At least 50 are needed.
-        x: The regressor X of each.
-        w: The instrument W of each: it moves X, but has no effect on Y of its own.
-        method: A name from ``noisyop list``, "file.py:function", or a function.
-        wavelet: An orthogonal wavelet of PyWavelets.
-        **parameters: Those of the method.
+    Parameters
+    ----------
+    y
+        The outcome Y of each subject. At least 50 are needed.
+    x
+        The regressor X of each.
+    w
+        The instrument W of each: it moves X, but has no effect on Y of its own.
+    method : str or callable
+        A name from ``noisyop list``, "file.py:function", or a function.
+    wavelet : str
+        An orthogonal wavelet of PyWavelets.
+    **parameters
+        Those of the method.
 
-    Returns:
+    Returns
+    -------
+    Solution
         A ``Solution`` whose ``x`` is an even grid of 64 points over the range of X, and whose ``f``
         holds the values there. Its ``g`` and ``fit`` hold a mean of Y for each group of W.
 
-    Raises:
-        InputError: A ValueError that names what is wrong with the input.
+    Raises
+    ------
+    InputError
+        A ValueError that names what is wrong with the input.
 
-    Examples:
-        Here f(x) = 2x. Since U is part of X, a plain regression would find a slope of 2.5.
+    Examples
+    --------
+    Here f(x) = 2x. Since U is part of X, a plain regression would find a slope of 2.5.
 
-        >>> import numpy as np, noisyop
-        >>> w, u = np.random.default_rng(0).standard_normal((2, 5000))
-        >>> result = noisyop.instrumental_regression(y=2 * (w + u) + u, x=w + u, w=w)
-        >>> low, high = np.interp([-1, 1], result.x, result.f)
-        >>> print(f"{(high - low) / 2:.1f}")
-        2.0
+    >>> import numpy as np, noisyop
+    >>> w, u = np.random.default_rng(0).standard_normal((2, 5000))
+    >>> result = noisyop.instrumental_regression(y=2 * (w + u) + u, x=w + u, w=w)
+    >>> low, high = np.interp([-1, 1], result.x, result.f)
+    >>> print(f"{(high - low) / 2:.1f}")
+    2.0
 
-    Notes:
-        The rows are grouped by W. A group's mean of Y is its mean of f(X), which is linear in f,
-        plus its mean of U. Operator and data both have errors of order n^-1/2, but they come from
-        the same rows, and cancel except for that mean of U. So it alone is passed as noise.
+    Notes
+    -----
+    The rows are grouped by W. A group's mean of Y is its mean of f(X), which is linear in f,
+    plus its mean of U. Operator and data both have errors of order n^-1/2, but they come from
+    the same rows, and cancel except for that mean of U. So it alone is passed as noise.
 
-    References:
-        M. Hoffmann and M. Reiss, Ann. Statist. 36 (2008) 310-336, section 2.
+    References
+    ----------
+    M. Hoffmann and M. Reiss, Ann. Statist. 36 (2008) 310-336, section 2.
     """
-    chosen = ChosenMethod.named(method, parameters)
+    chosen = BoundMethod.bind(discovery.find("method", method, parameters), parameters)
     if chosen.nonnegative:
         raise InputError("instrumental regression cannot keep f non-negative. Remove nonnegative.")
     y, x, w = (as_vector(values, name) for values, name in ((y, "Y"), (x, "X"), (w, "W")))
@@ -100,16 +114,15 @@ def instrumental_regression(
     line, bend = inverse @ (root * g), np.zeros(_POINTS)
     for _ in range(2):
         spread = float(np.std(y - on_rows @ line - np.interp(x, grid, bend)))
-        given = checked_problem(K, g - on_groups @ line, None, repeats=False)
-        noise = NoiseLevel.given(0.0), NoiseLevel.given(spread / root)
-        result = solve_problem(given, *noise, chosen, wavelet=wavelet)
+        problem = build_problem(K, g - on_groups @ line, 0.0, spread / root)
+        result = solve_problem(problem, chosen, wavelet, noise_is_settled=True)
         bend = result.f
     strength = _first_stage(x, group, size)
     first_stage = f"The first stage has F = {strength:.3g}."
     notes = (
         Remark(Kind.INPUT, f"{len(y)} rows in {len(size)} groups of W. {first_stage}"),
         Remark(Kind.NOISE, f"The standard deviation of U was estimated as {spread:.3g}."),
-        *result.notes,
+        *(note for note in result.notes if note.kind != Kind.NOISE),
     )
     warnings = list(result.warnings)
     if strength < _WEAK:

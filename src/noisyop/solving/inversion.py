@@ -1,7 +1,9 @@
-"""Runs an estimator on a white-noise system in the user's samples."""
+"""Runs an estimator on a white-noise system in the user's samples, and finds its uncertainty."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -9,9 +11,10 @@ from noisyop._typing import Array
 from noisyop.estimators.empirical_bayes.model_averaging import Posterior
 from noisyop.estimators.linear import linear
 from noisyop.linalg.reuse import reusable
+from noisyop.linalg.threads import limit_blas_threads
 from noisyop.observation import Estimate, Observation, as_estimate
-from noisyop.solving.method import ChosenMethod
 from noisyop.solving.whitening import WhiteSystem
+from noisyop.uncertainty import FactoredCovariance, Uncertainty
 from noisyop.wavelets.basis import Basis, to_wavelets
 
 _MOST_DRAWS, _LEAST_DRAWS, _LARGE = 128, 32, 1024  # from so many data on, the least will do
@@ -41,14 +44,14 @@ class EstimatorRun:
             return None
         return self.unit * self.estimate.sd
 
-    def redrawn(self) -> Array:
+    def bootstrap(self) -> Array:
         """R, with R'R the covariance of the method's answers under redrawn noise."""
         observation, f = self.observation, self.estimate.coefficients
         fitted = observation.K[:, : len(f)] @ f
-        noise = np.hypot(observation.epsilon, observation.delta * np.linalg.norm(f))
+        noise = np.sqrt(observation.residual_variance(f @ f))
         answers = (
             self.estimator(observation.with_data(fitted + noise * draw))
-            for draw in _draws(len(fitted))
+            for draw in _orthogonal_draws(len(fitted))
         )
         samples = [
             self.basis.synthesize(as_estimate(x, observation.basis).coefficients) for x in answers
@@ -56,7 +59,7 @@ class EstimatorRun:
         return np.asarray(self.unit * (samples - np.mean(samples, axis=0)) / np.sqrt(len(samples)))
 
 
-def _draws(m: int) -> Array:
+def _orthogonal_draws(m: int) -> Array:
     """Unit noise for m data, one draw a row. They are orthogonal, which steadies their covariance.
 
     For few data it is the identity, so that a linear method gets its exact standard errors.
@@ -70,32 +73,35 @@ def run_estimator(
     system: WhiteSystem,
     rows: Basis,
     columns: Basis,
-    method: ChosenMethod,
+    estimator: Callable[[Observation], object],
+    *,
+    plain: bool = False,
+    square: bool = False,
     most_unknowns: int | None = None,
 ) -> EstimatorRun:
     """The estimator sees K and f of about unit norm, since T(x) of (4.4) depends on the units."""
-    own_units = 1 / system.K_unit if method.plain else None  # it knows nothing of ours
-    (K, K_unit), g = _galerkin(system.K, rows, columns, own_units), rows.analyze(system.g)
+    own_units = 1 / system.K_unit if plain else None  # it knows nothing of ours
+    (K, K_unit), g = _to_galerkin(system.K, rows, columns, own_units), rows.analyze(system.g)
     used = columns.coarser(columns.finest_level_within(most_unknowns or columns.size))
     g_unit = float(np.linalg.norm(g)) or system.epsilon or 1.0
-    if method.plain:
+    if plain:
         g_unit = 1 / system.g_unit
     noise = system.delta / K_unit, system.epsilon / g_unit
     observation = Observation(K[:, : used.size], g / g_unit, *noise, used, rows)
-    if method.square:
-        observation, size = _squared(observation)
+    if square:
+        observation, size = _make_square(observation)
         g_unit *= size
-    answer = method.estimator(observation)
+    answer = estimator(observation)
     estimate = as_estimate(answer, observation.basis)
     posterior = answer if isinstance(answer, Posterior) else None
     evidence = posterior.log_evidence - len(g) * np.log(g_unit) if posterior else 0.0
     return EstimatorRun(
-        estimate, method.estimator, observation, columns, g_unit / K_unit, evidence, posterior
+        estimate, estimator, observation, columns, g_unit / K_unit, evidence, posterior
     )
 
 
 @reusable
-def _galerkin(K: Array, rows: Basis, columns: Basis, unit: float | None) -> tuple[Array, float]:
+def _to_galerkin(K: Array, rows: Basis, columns: Basis, unit: float | None) -> tuple[Array, float]:
     """The matrix in wavelets over the unit, by default its largest column's norm, and that unit."""
     K = to_wavelets(K, rows, columns)
     unit = unit or float(np.sqrt(np.einsum("ij,ij->j", K, K).max()))
@@ -103,7 +109,7 @@ def _galerkin(K: Array, rows: Basis, columns: Basis, unit: float | None) -> tupl
     return K, unit
 
 
-def _squared(whole: Observation) -> tuple[Observation, float]:
+def _make_square(whole: Observation) -> tuple[Observation, float]:
     """A square system with |f| near 1, and the norm that was divided out.
 
     Galerkin's method tests the equation against V_j itself, which fails if K moves or mixes the
@@ -118,7 +124,7 @@ def _squared(whole: Observation) -> tuple[Observation, float]:
         return observation, f, float(np.linalg.norm(whole.g - K[:, : len(f)] @ f))
 
     observation, f, misfit = trial(K[:n], whole.g[:n])
-    noise = np.hypot(whole.epsilon, whole.delta * np.linalg.norm(f)) * np.sqrt(len(whole.g))
+    noise = np.sqrt(whole.residual_variance(f @ f) * len(whole.g))
     if misfit > _BETTER_FIT * noise:
         triangle = np.asarray(np.linalg.qr(np.c_[K, whole.g], mode="r"))[:n]
         triangle *= np.where(triangle.diagonal() < 0, -1, 1)[:, None]
@@ -129,3 +135,112 @@ def _squared(whole: Observation) -> tuple[Observation, float]:
     return Observation(
         observation.K, observation.g / size, whole.delta, whole.epsilon / size, basis
     ), size
+
+
+@dataclass(frozen=True)
+class PosteriorCovariance(FactoredCovariance):
+    """A posterior, plus stationary detail in the waves that are faster than it covers."""
+
+    detail: Array  # its power at each frequency of the grid
+
+    @classmethod
+    def of(
+        cls, root: Array, beyond: float, fitted: int, grid: tuple[int, ...]
+    ) -> "PosteriorCovariance":
+        axes = np.meshgrid(*(np.fft.fftfreq(n, 1 / n) for n in grid), indexing="ij")
+        speed = np.linalg.norm(axes, axis=0)
+        fast = speed >= np.sort(speed, axis=None)[min(fitted, speed.size - 1)]
+        return cls(root, beyond * fast / fast.mean())
+
+    def sd(self) -> Array:
+        return np.asarray(np.sqrt(super().sd() ** 2 + self.detail.mean()))
+
+    def variance(self, weights: Array) -> float:
+        power = np.abs(np.fft.fftn(weights.reshape(self.detail.shape))) ** 2
+        return super().variance(weights) + float(np.mean(self.detail * power))
+
+    def covariance(self) -> Array:
+        covariance, grid = super().covariance(), self.detail.shape
+        by_lag = np.fft.ifftn(self.detail).real
+        for row, place in zip(covariance, np.ndindex(grid), strict=True):
+            row += np.roll(by_lag, place, range(len(grid))).ravel()
+        return (covariance + covariance.T) / 2
+
+
+@dataclass(frozen=True)
+class ParametricBootstrap(Uncertainty):
+    """For a method without a posterior: the scatter of its answers under redrawn noise.
+
+    If it states standard errors, they are kept, and the draws give only the correlations.
+    """
+
+    run: EstimatorRun
+
+    def sd(self) -> Array:
+        return self._few.sd() if self.run.own_sd is None else self.run.own_sd
+
+    def variance(self, weights: Array) -> float:
+        return self._few.variance(weights)
+
+    def covariance(self) -> Array:
+        return self._few.covariance()
+
+    @cached_property
+    def _few(self) -> FactoredCovariance:
+        with limit_blas_threads(self.run.basis.size):
+            root, own = self.run.bootstrap(), self.run.own_sd
+        return FactoredCovariance(
+            root if own is None else root * own / FactoredCovariance(root).sd().clip(1e-300)
+        )
+
+
+@dataclass(frozen=True)
+class _InUsersUnits(Uncertainty):
+    """Of the leading samples of f, which the matrix has columns for. The rest count as exact."""
+
+    scaled: Uncertainty
+    units: Array  # of each of those samples
+    shape: tuple[int, ...]
+    share: float | None
+
+    def sd(self) -> Array:
+        return np.pad(self.units * self.scaled.sd(), (0, self._missing)).reshape(self.shape)
+
+    def variance(self, weights: Array) -> float:
+        return self.scaled.variance(self.units * weights.ravel()[: len(self.units)])
+
+    def covariance(self) -> Array:
+        with limit_blas_threads(len(self.units)):
+            whole = self.scaled.covariance() * np.outer(self.units, self.units)
+        return np.pad(whole, (0, self._missing))
+
+    def operator_share(self) -> float | None:
+        return self.share
+
+    @property
+    def _missing(self) -> int:
+        return math.prod(self.shape) - len(self.units)
+
+
+def uncertainty_of(
+    run: EstimatorRun, units: Array, shape: tuple[int, ...], folded: Array | float
+) -> Uncertainty:
+    """The method's posterior, or else a bootstrap. ``units`` takes ``run.f`` to the user's."""
+    share = _operator_share(run, folded)
+    if (full := run.posterior) is None:
+        return _InUsersUnits(ParametricBootstrap(run), units, shape, share)
+    spread = PosteriorCovariance.of(full.root, full.beyond, full.fitted, run.basis.shape)
+    return _InUsersUnits(spread, run.unit * units, shape, share)
+
+
+def _operator_share(run: EstimatorRun, folded: Array | float) -> float | None:
+    """Each row's share, averaged by how much the row's noise moves the estimate."""
+    seen = run.observation
+    if not (seen.delta or seen.epsilon):
+        return None
+    if np.any(folded):  # the weights of the rows hold all of the operator's noise
+        return float(np.mean(folded))
+    if run.posterior:
+        return float(run.posterior.influence @ run.posterior.operator_part)
+    of_operator = (seen.delta * np.linalg.norm(run.estimate.coefficients)) ** 2
+    return float(of_operator / (of_operator + seen.epsilon**2 or 1))

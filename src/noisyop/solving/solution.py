@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from noisyop.errors import InputError
 from noisyop.io.arrays import as_array
 from noisyop.remarks import Remark
 from noisyop.uncertainty import Uncertainty
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Functional(NamedTuple):
@@ -24,31 +27,45 @@ class Functional(NamedTuple):
 class Solution:
     """An estimate of f in the user's units, as ``solve`` returns it.
 
-    Attributes:
-        f: The estimated samples, shaped like the image if it is one.
-        x: Where they lie, if that is known.
-        g: The data, or the mean of their repeats.
-        fit: K f, plus any background. NaN where nothing was recorded.
-        residuals: g - fit, in units of the noise that the data and the operator add up to.
-        delta: The noise of one entry of K, as used: given or estimated, a number or an array.
-        epsilon: The same for g.
-        method: The name of the method.
-        failed: The method gave up, and f is 0.
-        notes: What was estimated or assumed. Each is a ``str`` that also has a ``kind``.
-        warnings: What speaks against trusting f, in the same form.
-        nonnegative: f and its band were kept at or above 0.
+    Attributes
+    ----------
+    f
+        The estimated samples, shaped like the image if it is one.
+    x
+        Where they lie, if that is known.
+    g
+        The data, or the mean of their repeats.
+    fit
+        K f, plus any background. NaN where nothing was recorded.
+    residuals
+        g - fit, in units of the noise that the data and the operator add up to.
+    delta
+        The noise of one entry of K, as used: given or estimated, a number or an array.
+    epsilon
+        The same for g.
+    method
+        The name of the method.
+    failed
+        The method gave up, and f is 0.
+    notes
+        What was estimated or assumed. Each is a ``str`` that also has a ``kind``.
+    warnings
+        What speaks against trusting f, in the same form.
+    nonnegative
+        f and its band were kept at or above 0.
 
-    Examples:
-        Each of 50 samples is measured directly, with an error of 0.1.
+    Examples
+    --------
+    Each of 50 samples is measured directly, with an error of 0.1.
 
-        >>> import numpy as np, noisyop
-        >>> g = 2 + 0.1 * np.random.default_rng(0).standard_normal(50)
-        >>> result = noisyop.solve(np.eye(50), g, delta=0, epsilon=0.1)
-        >>> total, sd = result.functional(np.ones(50))
-        >>> print(f"{total:.0f} +- {sd:.1f}")
-        101 +- 0.7
-        >>> result.covariance.shape
-        (50, 50)
+    >>> import numpy as np, noisyop
+    >>> g = 2 + 0.1 * np.random.default_rng(0).standard_normal(50)
+    >>> result = noisyop.solve(np.eye(50), g, delta=0, epsilon=0.1)
+    >>> total, sd = result.functional(np.ones(50))
+    >>> print(f"{total:.0f} +- {sd:.1f}")
+    101 +- 0.7
+    >>> result.covariance.shape
+    (50, 50)
     """
 
     f: Array
@@ -102,8 +119,10 @@ class Solution:
     def functional(self, weights: Any) -> Functional:
         """The value and standard error of ``weights @ f``: a total, a window or a moment.
 
-        Args:
-            weights: One number for each sample of f, flat or shaped like it. A mask will do.
+        Parameters
+        ----------
+        weights
+            One number for each sample of f, flat or shaped like it. A mask will do.
         """
         given = as_array(weights, "weights")
         if given.squeeze().shape not in (self.f.squeeze().shape, (self.f.size,)):
@@ -114,6 +133,20 @@ class Solution:
         given = given.reshape(self.f.shape)
         sd = np.sqrt(self._uncertainty.variance(given))
         return Functional(float(np.vdot(given, self.f)), float(sd))
+
+    def plot(self, x_label: str = "sample", data_label: str = "datum") -> "Figure":
+        """Draw the estimate with its band, the fit and the residuals, as ``noisyop solve`` does.
+
+        Parameters
+        ----------
+        x_label : str
+            Of the axis along which f is sampled.
+        data_label : str
+            Of the axis along which g is.
+        """
+        from noisyop.report.solution_figure import solution_figure  # Matplotlib is slow to import
+
+        return solution_figure(self, x_label, data_label)
 
     def summary(self) -> str:
         """The notes, the sources of the uncertainty and the warnings, one a line."""

@@ -3,15 +3,18 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
 from noisyop._typing import Array
 from noisyop.linalg.reuse import reusable
-from noisyop.solving.system import LinearSystem
+from noisyop.measurement.kernels import MeasuredKernel
+from noisyop.measurement.problem import InverseProblem
 
-_LEAST_COUNT = 0.25  # as a variance, so that an empty channel is not taken as exact
+Problem = InverseProblem[Any]
+
 _DOUBLE_COUNT = 0.5  # the most that operator noise, counted a second time, adds to a unit row
 _NEARLY_EVEN = 1.5  # the ratio of row variances below which weighting gains nothing
 
@@ -26,158 +29,189 @@ class WhiteSystem:
     epsilon: float
     # The part of each row's epsilon^2 that is operator noise, counted with the data's.
     folded: Array | float = 0.0
-    log_gain: float = 0.0  # the log determinant of the weights
+    log_determinant: float = 0.0  # of the weights
     # The factors that give K and g the user's units, as if the rows' weights had a mean of 1.
     K_unit: float = 1.0
     g_unit: float = 1.0
 
 
-def needs_pilot(system: LinearSystem) -> bool:
+def needs_pilot(problem: Problem) -> bool:
     """Whether the noise of the rows depends on f in a way that the estimators do not know."""
-    return bool(system.count or (system.delta.any() and not _is_white(system)))
+    return bool(problem.noise.count or (problem.operator.noise.sd.any() and not _is_white(problem)))
 
 
-def whitened(system: LinearSystem, f: Array | None = None, doubt: float = 0.0) -> WhiteSystem:
-    """For a pilot estimate f, if there is one yet, whose samples have the variance ``doubt``."""
-    if _is_white(system):
-        return _unweighted(system, float(system.epsilon))
-    if system.convolution and system.delta.any() and f is not None:
-        return _without_kernel_error(system, f, doubt)
-    energy = _first_energy(system) if f is None else f**2 + doubt
-    own, added = data_variances(system, f), operator_variances(system, energy)
-    if system.correlation is not None:
-        factor = _factor(_covariance(system, own, added))
-        white = _decorrelated(system, partial(_divided, factor), own)
-        return replace(white, log_gain=-float(np.log(factor.diagonal()).sum()))
-    return _weighted(system, own, added, float(energy.sum()))
+def whiten(problem: Problem, f: Array | None = None, doubt: float = 0.0) -> WhiteSystem:
+    """Multiply K and g by C^(-1/2), where C is the covariance of g - K f.
+
+    C is the data's own covariance, plus what K's noise adds. For a matrix that is the diagonal
+    sum_j delta_ij^2 f_j^2. A kernel's error e adds T(f) e, with the convolution T(f) by f, and so
+    ties all rows together.
+
+    Parameters
+    ----------
+    problem : InverseProblem
+    f : (n,) array or None
+        A pilot estimate, if there is one yet.
+    doubt : float
+        The variance of each of its samples.
+    """
+    own = _data_variances(problem, f)
+    if _is_white(problem):
+        return _as_it_is(problem, float(np.sqrt(own[0])))
+    if _has_kernel_error(problem) and f is not None:
+        return _whiten_kernel_error(problem, f, doubt)
+    energy = _first_energy(problem) if f is None else f**2 + doubt
+    added = _added_variances(problem, energy)
+    if problem.noise.is_correlated:
+        factor = _cholesky(_covariance(problem, own, added))
+        white = _decorrelate(problem, partial(_solve_lower, factor), own)
+        return replace(white, log_determinant=-float(np.log(factor.diagonal()).sum()))
+    return _weigh_rows(problem, own, added, float(energy.sum()))
 
 
-def data_variances(system: LinearSystem, f: Array | None) -> Array:
-    variances = np.broadcast_to(system.epsilon**2, system.g.shape)
-    if system.count and f is not None:
-        # A fit that dips would earn its rows more weight and dip further, so the counts bound it.
-        variances = np.maximum((system.K @ f + system.background) * system.count, 0.7 * variances)
-    return np.maximum(variances, _LEAST_COUNT * system.count**2)
+def residual_variances(problem: Problem, f: Array) -> Array:
+    """Of each recorded row of g - K f, or 0 if neither has noise."""
+    variances = _data_variances(problem, f) + _added_variances(problem, f**2)
+    return _floor(problem, variances) if variances.any() else variances
 
 
-def operator_variances(system: LinearSystem, energy: Array) -> Array:
-    """What the operator's noise adds to each row, given the squares of f."""
-    if not system.delta.any():
-        return np.zeros(len(system.g))
-    if system.convolution:
-        variances = np.broadcast_to(system.delta**2, system.convolution.kernel.shape)
-        return system.sensitivity(energy) @ variances.ravel()
-    return np.asarray(np.broadcast_to(system.delta**2, system.K.shape) @ energy)
+def _data_variances(problem: Problem, f: Array | None) -> Array:
+    fitted = (
+        problem.on_record(problem.matrix @ f, 0.0)
+        if f is not None and problem.noise.count
+        else None
+    )
+    return problem.on_rows(problem.data_variance(fitted))
 
 
-def floored(system: LinearSystem, variances: Array) -> Array:
+def _added_variances(problem: Problem, energy: Array) -> Array:
+    if not problem.operator.noise.sd.any():
+        return np.zeros(len(problem.matrix))
+    return np.asarray(problem.operator.added_variances(energy))
+
+
+def _floor(problem: Problem, variances: Array) -> Array:
     """No row is taken as exact, which would make its weight infinite.
 
     The floor follows the size of the row, which may have a unit of its own.
     """
     if variances.all():
         return variances
-    sizes = np.einsum("ij,ij->i", system.K, system.K)
+    sizes = np.einsum("ij,ij->i", problem.matrix, problem.matrix)
     sizes = np.where(sizes > 0, sizes, sizes.max())
     typical = np.median((variances / sizes)[variances > 0]) if variances.any() else 0.0
     return np.where(variances > 0, variances, 1e-14 * (typical or 1e-14) * sizes)
 
 
-def _is_white(system: LinearSystem) -> bool:
-    uneven = system.count or system.delta.ndim or system.epsilon.ndim
-    tied = system.correlation is not None or (system.convolution and system.delta.any())
-    return not (uneven or tied)
+def _has_kernel_error(problem: Problem) -> bool:
+    return isinstance(problem.operator, MeasuredKernel) and bool(problem.operator.noise.sd.any())
 
 
-def _unweighted(system: LinearSystem, epsilon: float) -> WhiteSystem:
-    return WhiteSystem(system.K, system.g, float(system.delta), epsilon, **_units(system, system.K))
+def _is_white(problem: Problem) -> bool:
+    uneven = problem.operator.noise.sd.ndim or problem.noise.variance().ndim
+    return not (uneven or problem.noise.is_correlated or _has_kernel_error(problem))
 
 
-def _weighted(system: LinearSystem, own: Array, added: Array, energy: float) -> WhiteSystem:
+def _as_it_is(problem: Problem, epsilon: float) -> WhiteSystem:
+    K, delta = problem.matrix, float(np.sqrt(problem.operator.noise.variance()))
+    return WhiteSystem(K, problem.on_rows(problem.g), delta, epsilon, **_units(problem, K))
+
+
+def _weigh_rows(problem: Problem, own: Array, added: Array, energy: float) -> WhiteSystem:
     """Each row over its noise, the operator's included."""
-    total = floored(system, own + added)
-    if not (system.convolution or system.delta.ndim) and total.max() < _NEARLY_EVEN * total.min():
-        return _unweighted(system, float(np.sqrt(own.mean())))
+    total, operator = _floor(problem, own + added), problem.operator
+    is_kernel = isinstance(operator, MeasuredKernel)
+    if not (is_kernel or operator.noise.sd.ndim) and total.max() < _NEARLY_EVEN * total.min():
+        return _as_it_is(problem, float(np.sqrt(own.mean())))
     # The operator's mean level is passed on as well, so that columns of mere noise are not taken
     # for information.
-    weights = total[:, None] ** -0.5
-    delta = 0.0 if system.convolution else np.sqrt(np.mean((system.delta * weights) ** 2))
+    n, weights = problem.matrix.shape[1], total**-0.5
+    delta = 0.0 if is_kernel else np.mean(_added_variances(problem, np.ones(n) / n) / total) ** 0.5
     delta = min(delta, _DOUBLE_COUNT / np.sqrt(energy or 1))
-    K, g, log_gain = system.K * weights, system.g * weights[:, 0], float(np.log(weights).sum())
-    return WhiteSystem(K, g, float(delta), 1.0, added / total, log_gain, **_units(system, K))
+    K, g = problem.matrix * weights[:, None], problem.on_rows(problem.g) * weights
+    log_determinant = float(np.log(weights).sum())
+    return WhiteSystem(
+        K, g, float(delta), 1.0, added / total, log_determinant, **_units(problem, K)
+    )
 
 
-def _without_kernel_error(system: LinearSystem, f: Array, doubt: float) -> WhiteSystem:
-    """A kernel's error e adds T(f) e to the residual, which ties all its rows together."""
-    assert system.convolution is not None
-    kernel = system.convolution.kernel
+def _whiten_kernel_error(
+    problem: InverseProblem[MeasuredKernel], f: Array, doubt: float
+) -> WhiteSystem:
+    kernel, noise = problem.operator, problem.noise
     doubts = np.full_like(f, doubt + 1e-10 * (f @ f))  # the last term keeps the matrix definite
-    own, added = data_variances(system, f), operator_variances(system, doubts)
-    circulant = system.convolution.mode == "periodic" and kernel.shape == system.data_shape
-    if circulant and not (system.delta.ndim or system.epsilon.ndim) and system.correlation is None:
-        independent = float(floored(system, own + added).mean())
-        return _decorrelated(system, _circulant_whitener(system, f, independent), own)
-    root = system.sensitivity(f) * np.broadcast_to(system.delta, kernel.shape).ravel()
-    covariance = _covariance(system, own, added)
+    own, added = _data_variances(problem, f), _added_variances(problem, doubts)
+    circulant = kernel.outside == "periodic" and kernel.values.shape == kernel.shape
+    if circulant and not (kernel.noise.sd.ndim or noise.sd.ndim or noise.is_correlated):
+        independent = float(_floor(problem, own + added).mean())
+        return _decorrelate(problem, _circulant_whitener(kernel, f, independent), own)
+    variances = np.broadcast_to(kernel.noise.variance(), kernel.values.shape)
+    root = kernel.jacobian(f) * np.sqrt(variances).ravel()
+    covariance = _covariance(problem, own, added)
     covariance += root @ root.T
-    return _decorrelated(system, partial(_divided, _factor(covariance)), own)
+    return _decorrelate(problem, partial(_solve_lower, _cholesky(covariance)), own)
 
 
-def _covariance(system: LinearSystem, own: Array, added: Array) -> Array:
+def _correlation(problem: Problem) -> Array | None:
+    return problem.noise.correlation_matrix(problem.g[problem.operator.rows].shape)
+
+
+def _covariance(problem: Problem, own: Array, added: Array) -> Array:
     """Of the rows: the data's own variances with their correlation, and independent ones added."""
-    if system.correlation is None:
-        return np.diag(floored(system, own + added))
-    covariance: Array = system.correlation * np.outer(np.sqrt(own), np.sqrt(own))
+    if (correlation := _correlation(problem)) is None:
+        return np.diag(_floor(problem, own + added))
+    sd = np.sqrt(_floor(problem, own))
+    covariance: Array = correlation * np.outer(sd, sd)
     covariance[np.diag_indices_from(covariance)] += added
     return covariance
 
 
 @reusable
-def _factor(covariance: Array) -> Array:
+def _cholesky(covariance: Array) -> Array:
     return np.asarray(cholesky(covariance, lower=True, check_finite=False))
 
 
 @reusable
-def _divided(factor: Array, columns: Array) -> Array:
+def _solve_lower(factor: Array, columns: Array) -> Array:
     return np.asarray(solve_triangular(factor, columns, lower=True, check_finite=False))
 
 
-def _circulant_whitener(system: LinearSystem, f: Array, floor: float) -> Callable[[Array], Array]:
-    shape, axes = system.shape, tuple(range(len(system.shape)))
+def _circulant_whitener(kernel: MeasuredKernel, f: Array, floor: float) -> Callable[[Array], Array]:
+    shape, axes = kernel.shape, tuple(range(len(kernel.shape)))
     power = np.abs(np.fft.rfftn(f.reshape(shape), axes=axes)) ** 2
-    scale = np.sqrt(floor + system.delta**2 * power)[..., None]
+    scale = np.sqrt(floor + kernel.noise.variance() * power)[..., None]
 
-    def whiten(columns: Array) -> Array:
+    def whitener(columns: Array) -> Array:
         spectra = np.fft.rfftn(columns.reshape(*shape, -1), axes=axes)
         return np.fft.irfftn(spectra / scale, shape, axes).reshape(columns.shape)
 
-    return whiten
+    return whitener
 
 
-def _decorrelated(
-    system: LinearSystem, whiten: Callable[[Array], Array], own: Array
-) -> WhiteSystem:
-    K, g = whiten(system.K), whiten(system.g[:, None])[:, 0]
-    folded = _folded_share(system, whiten, own) if system.delta.any() else 0.0
-    return WhiteSystem(K, g, 0.0, 1.0, folded, **_units(system, K))
+def _decorrelate(problem: Problem, whitener: Callable[[Array], Array], own: Array) -> WhiteSystem:
+    K, g = whitener(problem.matrix), whitener(problem.on_rows(problem.g)[:, None])[:, 0]
+    folded = _folded_share(problem, whitener, own) if problem.operator.noise.sd.any() else 0.0
+    return WhiteSystem(K, g, 0.0, 1.0, folded, **_units(problem, K))
 
 
-def _folded_share(system: LinearSystem, whiten: Callable[[Array], Array], own: Array) -> float:
+def _folded_share(problem: Problem, whitener: Callable[[Array], Array], own: Array) -> float:
     """The operator's part of the whitened noise, in the directions that K reaches."""
-    reached = whiten(system.K[:, :: -(-system.K.shape[1] // 64)])
-    reached /= np.linalg.norm(reached, axis=0).clip(1e-300)
-    root = np.eye(len(own)) if system.correlation is None else _factor(system.correlation)
-    of_data = reached.T @ whiten(np.sqrt(own)[:, None] * root)
+    reached = whitener(problem.matrix[:, :: -(-problem.matrix.shape[1] // 64)])
+    reached = reached / np.linalg.norm(reached, axis=0).clip(1e-300)
+    correlation = _correlation(problem)
+    root = np.eye(len(own)) if correlation is None else _cholesky(correlation)
+    of_data = reached.T @ whitener(np.sqrt(own)[:, None] * root)
     return float(np.clip(1 - np.sum(of_data**2) / (np.sum(reached**2) or 1), 0, 1))
 
 
-def _units(system: LinearSystem, K: Array) -> dict[str, float]:
-    mean_weight = float(np.linalg.norm(K) / np.linalg.norm(system.K))
-    return {"K_unit": system.K_unit / mean_weight, "g_unit": system.g_unit / mean_weight}
+def _units(problem: Problem, K: Array) -> dict[str, float]:
+    mean_weight = float(np.linalg.norm(K) / np.linalg.norm(problem.matrix))
+    K_unit, g_unit = problem.operator.noise.unit, problem.noise.unit
+    return {"K_unit": K_unit / mean_weight, "g_unit": g_unit / mean_weight}
 
 
-def _first_energy(system: LinearSystem) -> Array:
+def _first_energy(problem: Problem) -> Array:
     """The squares of an even f that is just large enough to give g."""
-    moduli, n = np.abs(system.K), system.K.shape[1]
+    moduli, n = np.abs(problem.matrix), problem.matrix.shape[1]
     squared_norm = moduli.sum(axis=0).max() * moduli.sum(axis=1).max()
-    return np.full(n, system.g @ system.g / squared_norm / n)
+    return np.full(n, np.sum(problem.g**2) / squared_norm / n)

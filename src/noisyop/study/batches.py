@@ -142,7 +142,13 @@ def sketch_shape(basis: Basis, settings: int) -> tuple[int, int]:
 
 
 class Sketcher:
-    """Sketches the errors of estimates in one basis."""
+    """Reduces an estimate's error to a few numbers, from which bias and variance can be told apart.
+
+    The bias is the length of the mean error, and keeping every error would take 8 MB an estimate at
+    2^20 coefficients. A count sketch (Charikar, Chen and Farach-Colton 2002) adds a level's entries
+    into a few bins with random signs. It is linear and keeps inner products on average. The bins are
+    the same in every job, so a sketch depends on its own replicate alone.
+    """
 
     def __init__(self, basis: Basis, settings: int) -> None:
         self._shape = sketch_shape(basis, settings)

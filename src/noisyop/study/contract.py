@@ -27,34 +27,42 @@ def check_method(method: str | Callable[..., object], **parameters: Any) -> list
     coefficients of a level's dimension, the same ones twice, and better ones under less noise.
     A plain method is spared the cases in which every noise level that it asks for is 0.
 
-    Args:
-        method: A function, or its name as in the config.
-        **parameters: The method's own. A name or a plain method also gets the problem's s, p and t
-            where it takes them.
+    Parameters
+    ----------
+    method : str or callable
+        A function, or its name as in the config.
+    **parameters
+        The method's own. A name or a plain method also gets the problem's s, p and t
+        where it takes them.
 
-    Returns:
+    Returns
+    -------
+    list[str]
         One line for each case that was declined, with the reason.
 
-    Raises:
-        InputError: The contract is broken. The message says how.
+    Raises
+    ------
+    InputError
+        The contract is broken. The message says how.
 
-    Example:
-        >>> def ridge(K, g, alpha=1e-3):
-        ...     return np.linalg.solve(K.T @ K + alpha * np.eye(len(K.T)), K.T @ g)
-        >>> check_method(ridge)
-        []
+    Examples
+    --------
+    >>> def ridge(K, g, alpha=1e-3):
+    ...     return np.linalg.solve(K.T @ K + alpha * np.eye(len(K.T)), K.T @ g)
+    >>> check_method(ridge)
+    []
     """
-    entry = discovery.find("method", method, parameters)
-    if entry.plain or isinstance(method, str):
-        known = {key: x for key, x in {"s": 1, "p": 2, "t": 1}.items() if key in entry.parameters}
-        parameters = entry.check(known | parameters)
-    estimator, declined, tried = partial(load_estimator(entry), **parameters), [], 0
+    spec = discovery.find("method", method, parameters)
+    if spec.plain or isinstance(method, str):
+        known = {key: x for key, x in {"s": 1, "p": 2, "t": 1}.items() if key in spec.parameters}
+        parameters = spec.check(known | parameters)
+    estimator, declined, tried = partial(load_estimator(spec), **parameters), [], 0
     for basis in (Basis((64,)), Basis((8, 8))):
         for delta, epsilon in ((1, 1), (1, 0), (0, 1), (0, 0)):
             noisy = " and ".join(["K"] * delta + ["g"] * epsilon) or "nothing"
             case, tried = f"d = {basis.d}, noise in {noisy}", tried + 1
             try:
-                _require_noise(entry, delta=delta, epsilon=epsilon)
+                _require_noise(spec, delta=delta, epsilon=epsilon)
                 _check_case(estimator, basis, delta, epsilon)
             except NotApplicable as reason:
                 declined.append(f"{case}: {reason}")
@@ -67,9 +75,9 @@ def check_method(method: str | Callable[..., object], **parameters: Any) -> list
     return declined
 
 
-def _require_noise(entry: MethodSpec, **levels: int) -> None:
+def _require_noise(spec: MethodSpec, **levels: int) -> None:
     """A plain method's constant is usually a power of the noise, which has no value at 0."""
-    asked = [key for key in levels if entry.plain and key in entry.own_parameters]
+    asked = [key for key in levels if spec.plain and key in spec.own_parameters]
     if asked and not any(levels[key] for key in asked):
         raise NotApplicable(f"not tried, since it tunes itself on {' and '.join(asked)}.")
 
@@ -79,7 +87,7 @@ def _check_case(estimator: Callable[..., object], basis: Basis, delta: int, epsi
 
     def estimate(noise: float) -> Array:
         draw = NoiseRealization(0, "contract", 0, basis)
-        observation = draw.observe(K, K.apply(f), delta * noise, epsilon * noise)
+        observation = draw.observe(K, K.matvec(f), delta * noise, epsilon * noise)
         coefficients = as_estimate(estimator(observation), basis).coefficients
         return np.pad(coefficients, (0, basis.size - len(coefficients)))
 

@@ -44,7 +44,7 @@ from noisyop.wavelets.basis import Basis
 _SHARES = {"both": (1, 1), "samples": (1, 1), "delta": (1, 0), "epsilon": (0, 1)}
 _SMALL = 1e-6  # stands for the limit, where only the ratio of delta and epsilon matters
 _LEAST_NOISE, _MOST_SAMPLES = 1e-30, 1e15
-_LOUDEST = 0.1  # where the noise enters through a logarithm or a sample size
+_MAX_NOISE = 0.1  # where the noise enters through a logarithm or a sample size
 _OFF_THE_EDGE = 0.1 / math.e  # levels, so that no point falls on the tie of a method's rounding
 _UNSETTLED = (
     "With the constants that the study states, the method's level does not yet rise as it does in "
@@ -106,17 +106,17 @@ class Planner:
     def schedule(self, label: str, method: Method) -> tuple[Method, list[Choice]]:
         """The method with its noise levels and replicates, and the reasons for its whole plan."""
         tuned, setting = self.methods[label], self.measured.setting
-        theorem, rungs = tuned.theorem, self._ladder(tuned)
+        theorem, levels = tuned.theorem, self._noise_levels(tuned)
         # A few coefficients carry the noise: the signal's large ones, or those at the edges.
         sparse = (setting.region == "sparse" and theorem.log_factor) or setting.rough_inverse
         work = work_budget(self.study, tuned)
-        affordable = work.replicates if rungs.phases > 1 else work.replicates_if_known
+        affordable = work.replicates if levels.phases > 1 else work.replicates_if_known
         wanted = plan_replicates(
-            rungs, setting.d, self.study.tolerance, sparse=sparse, thresholded=theorem.log_factor
+            levels, setting.d, self.study.tolerance, sparse=sparse, thresholded=theorem.log_factor
         )
         shifts = len(self.study.shifts)
         count = shifts * max(math.ceil(min(wanted, affordable) / shifts), 2)
-        choices = [_noise_choice(rungs, label)]
+        choices = [_noise_choice(levels, label)]
         if "replicates" in self.stated:
             count = self.study.replicates
         else:
@@ -125,9 +125,9 @@ class Planner:
         if tuned.tuning:
             values = ", ".join(f"{key} = {value}" for key, value in tuned.tuning.items())
             choices.append(Choice("tuning", values, f"{theorem.name}. {theorem.reason}", label))
-        noise = tuple(dict.fromkeys(map(self._pair, rungs.noise)))
-        method = replace(method, noise=noise, phases=rungs.phases, replicates=count)
-        if rungs.phases > 1 and self._settles(tuned):
+        noise = tuple(dict.fromkeys(map(self._pair, levels.noise)))
+        method = replace(method, noise=noise, phases=levels.phases, replicates=count)
+        if levels.phases > 1 and self._settles(tuned):
             method = replace(method, unsettled=_UNSETTLED)
         return method, choices
 
@@ -137,14 +137,14 @@ class Planner:
         before = method.level_at(scale.noise(scale.octaves(_LEAST_NOISE) - step))
         return before > 0 and math.isclose(method.level_at(_LEAST_NOISE), before + 1, abs_tol=0.03)
 
-    def _ladder(self, method: Tuned) -> NoiseSchedule:
+    def _noise_levels(self, method: Tuned) -> NoiseSchedule:
         theorem, d, work = method.theorem, self.study.d, work_budget(self.study, method)
         scale, points = self._scale(theorem), work.points
         finest = self.study.max_level
-        if method.entry.traits.thresholds_operator:
+        if method.spec.traits.thresholds_operator:
             finest = min(method.setting.parameters.get("finest") or finest, finest)
         top = min(self.top, top_within(finest, method.setting))
-        if theorem.step and method.level_at(scale.quietest) > 0:
+        if theorem.step and method.level_at(scale.min_noise) > 0:
             top = min(top, finest - 1 - method.thresholds_data)
             return plan_noise_levels(scale, method.level_at, theorem.step, top, d, points)
         # The method may go finer than the level that balances bias and noise.
@@ -165,12 +165,12 @@ class Planner:
     def _scale(self, theorem: Theorem) -> Abscissa:
         setting, size = self.measured.setting, self.measured.operator_norm
         largest = max(size if setting.delta else 0, size * setting.norm if setting.epsilon else 0)
-        quietest = max(
+        min_noise = max(
             ROUNDING * largest,
             _MOST_SAMPLES**-0.5 if self.study.instrumental else _LEAST_NOISE,
         )
-        loudest = _LOUDEST if theorem.log_factor or self.study.instrumental else 1e30
-        return Abscissa(theorem.log_factor, loudest, min(quietest, loudest))
+        max_noise = _MAX_NOISE if theorem.log_factor or self.study.instrumental else 1e30
+        return Abscissa(theorem.log_factor, max_noise, min(min_noise, max_noise))
 
     def _pair(self, noise: float) -> NoisePair:
         if self.study.instrumental:
@@ -187,13 +187,13 @@ def _scale_of(setting: Setting) -> Choice:
     )
 
 
-def _noise_choice(rungs: NoiseSchedule, label: str) -> Choice:
-    levels = f"from level {rungs.first} to level {rungs.top}"
-    if rungs.phases == 1:
-        why = f"They lie one dyadic step apart on the theorem's abscissa, and take it {levels}."
+def _noise_choice(levels: NoiseSchedule, label: str) -> Choice:
+    reach = f"from level {levels.first} to level {levels.top}"
+    if levels.phases == 1:
+        why = f"They lie one dyadic step apart on the theorem's abscissa, and take it {reach}."
     else:
-        why = f"The method's steps are unknown, so {rungs.phases} fall in each one {levels}."
-    span = f"{len(rungs.noise)} from {rungs.noise[0]:.2g} to {rungs.noise[-1]:.2g}"
+        why = f"The method's steps are unknown, so {levels.phases} fall in each one {reach}."
+    span = f"{len(levels.noise)} from {levels.noise[0]:.2g} to {levels.noise[-1]:.2g}"
     return Choice("noise levels", span, why, label)
 
 

@@ -25,8 +25,8 @@ class Abscissa:
     """The theorem's abscissa in octaves, which grow as the noise falls."""
 
     log_factor: bool
-    loudest: float
-    quietest: float
+    max_noise: float
+    min_noise: float
 
     def octaves(self, noise: float) -> float:
         return -math.log2(theory.threshold(noise) if self.log_factor else noise)
@@ -39,7 +39,7 @@ class Abscissa:
 
     def reaching(self, level: float, level_at: Callable[[float], float]) -> float:
         """The octaves at which a method comes to this level."""
-        low, high = self.octaves(self.loudest), self.octaves(self.quietest)
+        low, high = self.octaves(self.max_noise), self.octaves(self.min_noise)
         while high - low > 1e-4:
             middle = (low + high) / 2
             low, high = (middle, high) if level_at(self.noise(middle)) < level else (low, middle)
@@ -64,15 +64,17 @@ def plan_noise_levels(
     d: int,
     points: int,
 ) -> NoiseSchedule:
-    """``level_at`` gives the level at a noise. ``step`` is None where that is only a guess.
+    """Noise levels that take a method through whole dyadic steps, up to the level ``top``.
 
-    A fit must then find the steps, and gets about ``points`` noise levels for it.
+    ``level_at`` gives the method's level at a noise. ``step`` is the octaves of abscissa from one level
+    to the next, or None where that is only a guess. A fit must then find the steps, and gets about
+    ``points`` noise levels for it.
     """
-    lowest = max(math.ceil(level_at(scale.loudest)), 0)
-    finest = math.floor(level_at(scale.quietest))
+    lowest = max(math.ceil(level_at(scale.max_noise)), 0)
+    finest = math.floor(level_at(scale.min_noise))
     if finest < min(top, LEAST_STEPS + 1):
         raise InputError(
-            f"the noise would have to fall below {scale.quietest:.0e}, where rounding or the "
+            f"the noise would have to fall below {scale.min_noise:.0e}, where rounding or the "
             f"largest sample ends it, for the method to pass level {max(finest, 0)}. "
             "Lower s or t, or give the study its 'noise' levels."
         )
@@ -95,18 +97,20 @@ def plan_noise_levels(
 
 
 def plan_replicates(
-    ladder: NoiseSchedule, d: int, tolerance: float, *, sparse: bool, thresholded: bool
+    schedule: NoiseSchedule, d: int, tolerance: float, *, sparse: bool, thresholded: bool
 ) -> int:
-    """Enough for the slope of the noise term to have a standard error of tolerance / 6.
+    """Enough replicates for the slope of the noise term to have a standard error of tolerance / 6.
 
     That term is a sum of squares: over a level's coefficients, or over one if the signal is sparse.
-    A threshold makes it ragged. On the shortest ladder, a fit can tell that from a bend only if
-    each point is precise.
+    A threshold makes it ragged. On the shortest schedule, a fit can tell that from a bend only if each
+    point is precise.
     """
-    rungs = [math.log(x) for x in ladder.noise[:: ladder.phases]]
-    centred = [x - sum(rungs) / len(rungs) for x in rungs]
-    squares = (1 if sparse else 2 ** (d * (ladder.first + k) - 1) for k in range(len(rungs)))
+    steps_apart = [math.log(x) for x in schedule.noise[:: schedule.phases]]
+    centred = [x - sum(steps_apart) / len(steps_apart) for x in steps_apart]
+    squares = (
+        1 if sparse else 2 ** (d * (schedule.first + k) - 1) for k in range(len(steps_apart))
+    )
     variance = sum(x**2 / (2 * count) for x, count in zip(centred, squares, strict=True))
     enough = variance / sum(x**2 for x in centred) ** 2 / (tolerance / 6) ** 2
-    ragged = thresholded and len(rungs) <= LEAST_STEPS + 1
+    ragged = thresholded and len(steps_apart) <= LEAST_STEPS + 1
     return max(4 * math.ceil(enough / 4), _LEAST_IF_RAGGED if ragged else _LEAST_REPLICATES)

@@ -129,10 +129,10 @@ def _resolve_calls(kind: discovery.Kind, study: schema.Study) -> dict[str, Call]
         with place(f"{kind}s.{label}" if label else kind):
             parameters = dict(given)
             name = str(parameters.pop("name", label))
-            entry = discovery.find(kind, name)
-            if (d := entry.traits.only_d or study.d) != study.d:
+            function = discovery.find(kind, name)
+            if (d := function.traits.only_d or study.d) != study.d:
                 raise InputError(f"{name} needs d = {d}. Change d, or choose another {kind}.")
-            calls[label] = Call(name, entry.check(parameters))
+            calls[label] = Call(name, function.check(parameters))
     return calls
 
 
@@ -172,9 +172,11 @@ def resolve_method(
     tuning: Mapping[str, Any] | None = None,
 ) -> Method:
     """``tuning`` holds the parameters that were planned for it."""
-    entry = _find_method(label, method)
-    if (extra := entry.traits.extra) and not find_spec(extra):
-        raise InputError(f'{entry.name} needs {extra}. Install it with: pip install ".[{extra}]"')
+    function = _find_method(label, method)
+    if (extra := function.traits.extra) and not find_spec(extra):
+        raise InputError(
+            f'{function.name} needs {extra}. Install it with: pip install ".[{extra}]"'
+        )
     given, grid = dict(tuning or {}) | (method.model_extra or {}), dict(method.oracle)
     if given.get("level") == "oracle":
         del given["level"]
@@ -183,30 +185,32 @@ def resolve_method(
         raise InputError(f"{twice[0]} is both fixed and under oracle. Remove one.")
     if math.prod(map(len, grid.values())) > LARGEST_GRID:
         raise InputError(f"oracle: the grid has more than {LARGEST_GRID} points. Thin it.")
-    for key in {"s", "p", "t"} & entry.parameters.keys() - grid.keys():
+    for key in {"s", "p", "t"} & function.parameters.keys() - grid.keys():
         if getattr(spec, key) is not None:
             given.setdefault(key, getattr(spec, key))
     # The degree that the operator declares is known only to the job, which then fills it in.
-    open_degree = {"t": 1.0} if "t" in entry.parameters.keys() - given.keys() - grid.keys() else {}
+    open_degree = (
+        {"t": 1.0} if "t" in function.parameters.keys() - given.keys() - grid.keys() else {}
+    )
     given |= open_degree
-    parameters = entry.check(
+    parameters = function.check(
         given | {key: values[0] for key, values in grid.items()}, also=schema.Method.model_fields
     )
     for key, values in grid.items():
-        converted = (entry.check(parameters | {key: value})[key] for value in values)
+        converted = (function.check(parameters | {key: value})[key] for value in values)
         grid[key] = sorted({repr(value): value for value in converted}.values(), key=_sortable)
     parameters = {key: value for key, value in parameters.items() if key not in grid}
     parameters |= dict.fromkeys(open_degree)
-    if entry.built_in or (entry.plain and "level" not in entry.own_parameters):
-        _check_levels(entry, parameters, grid, spec.max_level)
-    exact = entry.traits.exact_operator
+    if function.built_in or (function.plain and "level" not in function.own_parameters):
+        _check_levels(function, parameters, grid, spec.max_level)
+    exact = function.traits.exact_operator
     if exact and spec.instrumental:
         raise InputError("a study with samples has no exact operator. Remove this method.")
     expect = method.expect or study.expect
     if expect and study.kind != "rate":
         raise InputError(f"expect: a study of kind {study.kind!r} has no verdict. Remove it.")
     resolved = Method(
-        entry.name,
+        function.name,
         parameters,
         grid,
         exact,
@@ -220,12 +224,12 @@ def resolve_method(
 
 def untuned_method(label: str, method: schema.Method) -> Untuned:
     """What the planner is told of a method. An oracle's first value stands for them all."""
-    entry = _find_method(label, method)
+    function = _find_method(label, method)
     given = (method.model_extra or {}) | {key: values[0] for key, values in method.oracle.items()}
-    for key in given.keys() & entry.parameters.keys():
+    for key in given.keys() & function.parameters.keys():
         if given[key] is not None and (key, given[key]) != ("level", "oracle"):
-            given[key] = entry.parameters[key].check(key, given[key])
-    return Untuned(entry, given, frozenset(method.oracle))
+            given[key] = function.parameters[key].check(key, given[key])
+    return Untuned(function, given, frozenset(method.oracle))
 
 
 def _sortable(value: object) -> tuple[float, str]:
@@ -233,17 +237,17 @@ def _sortable(value: object) -> tuple[float, str]:
 
 
 def _check_levels(
-    entry: MethodSpec, parameters: Mapping[str, Any], grid: Mapping[str, Any], max_level: int
+    function: MethodSpec, parameters: Mapping[str, Any], grid: Mapping[str, Any], max_level: int
 ) -> None:
     levels = grid.get("level", [parameters.get("level")])
     for level in levels:
         if isinstance(level, int) and level > max_level:
             raise InputError(f"level {level} exceeds max_level {max_level}. Raise that.")
     # A method's file may say which values make it use s. Otherwise every a priori rule does.
-    if condition := entry.traits.needs_s:
+    if condition := function.traits.needs_s:
         needs_s = all(x in grid.get(key, [parameters.get(key)]) for key, x in condition.items())
     else:
-        rules = [*levels, *(parameters.values() if entry.built_in else ())]
+        rules = [*levels, *(parameters.values() if function.built_in else ())]
         needs_s = "a_priori" in rules or "damped" in rules
     if needs_s and parameters.get("s", 0) is None:
         raise InputError("an a priori rule needs the smoothness. Give the study an 's'.")

@@ -38,8 +38,8 @@ def to_discretize(study: Study) -> Needs:
     n = 2 ** (study.resolution * study.d)
     if is_compact(study):
         return _needs(24 * n * (3 * study.resolution + 1), 1e4 * n)
-    entry = discovery.find("operator", study.operator.name)
-    in_place = entry.built_in and "path" not in entry.parameters  # others are read and converted
+    spec = discovery.find("operator", study.operator.name)
+    in_place = spec.built_in and "path" not in spec.parameters  # others are read and converted
     return _needs((9 if in_place else 26) * n**2, 500 * n**2)
 
 
@@ -52,10 +52,10 @@ def to_realize(study: Study) -> Needs:
 
 
 def to_estimate(study: Study, method: Method, replicates: int) -> Needs:
-    entry = discovery.find("method", method.name)
+    spec = discovery.find("method", method.name)
     n = 2 ** (study.d * _finest_level(study, method))
     formed = min(n, limits.FORMED_DIMENSION) if method.matrix_free else n
-    matrices = (1.4 + entry.traits.workspace) * formed**2 + 3 * min(formed, KEPT_DIMENSION) ** 2
+    matrices = (1.4 + spec.traits.workspace) * formed**2 + 3 * min(formed, KEPT_DIMENSION) ** 2
     if study.instrumental:
         matrices += 8 * 4**study.resolution
     cells = replicates * _cells(study, method)
@@ -64,11 +64,11 @@ def to_estimate(study: Study, method: Method, replicates: int) -> Needs:
     memory += _sketch_bytes(study, method, replicates)
     memory += 8 * (8 + 2 * len(study.shifts)) * 2 ** (study.d * study.max_level)
     if method.matrix_free:
-        return _needs(memory + max(8 * matrices, _unformed_bytes(entry, n)), cells * 4e4 * n)
+        return _needs(memory + max(8 * matrices, _unformed_bytes(spec, n)), cells * 4e4 * n)
     memory += 8 * matrices
     return _needs(
         memory,
-        cells * (1e7 + entry.traits.workspace * n**3),
+        cells * (1e7 + spec.traits.workspace * n**3),
         threads=1 if n <= KEPT_DIMENSION else 4,
     )
 
@@ -124,7 +124,7 @@ def needs_matrix(method: Estimator) -> str | None:
     """Why the method needs the matrix formed, and the cure, unless it does not."""
     declared = discovery.find("method", method.name).traits
     if not declared.matrix_free:
-        return f"{method.function} asks for it. Choose a method whose file declares MATRIX_FREE"
+        return f"{method.function} asks for it. Choose a method that declares matrix_free"
     for key, value in declared.needs_matrix.items():
         given = method.grid.get(key, [method.parameters.get(key)])
         if value == "any" and given != [None]:

@@ -66,23 +66,30 @@ class Realization:
 def load_results(folder: str | Path = "results") -> Results:
     """Read the tables of a finished run.
 
-    Args:
-        folder: The run's results folder, as the config's key ``results`` names it.
+    Parameters
+    ----------
+    folder : str or Path
+        The run's results folder, as the config's key ``results`` names it.
 
-    Returns:
+    Returns
+    -------
+    Results
         The tables as pandas DataFrames: ``risk``, ``rates``, ``paper``, ``operators``,
         ``comparison``, ``leaderboard``, ``timing`` and ``faults``. Its method
         ``replicates(study, method)`` gives the error of each single estimate.
 
-    Raises:
-        InputError: The folder holds no current run.
+    Raises
+    ------
+    InputError
+        The folder holds no current run.
 
-    Example:
-        In a folder where a study named ``a`` has run:
+    Examples
+    --------
+    In a folder where a study named ``a`` has run:
 
-        >>> results = load_results("results")
-        >>> results.risk[["study", "method", "epsilon"]].values.tolist()
-        [['a', 'linear', 0.01], ['a', 'linear', 0.001]]
+    >>> results = load_results("results")
+    >>> results.risk[["study", "method", "epsilon"]].values.tolist()
+    [['a', 'linear', 0.01], ['a', 'linear', 0.001]]
     """
     folder = Path(folder)
     _studies(folder)
@@ -101,25 +108,35 @@ def realization(
 ) -> Realization:
     """Regenerate one replicate of a finished study from its seed.
 
-    Args:
-        study: The study's name.
-        replicate: The replicate's number, from 0.
-        delta: The operator's noise level. By default the study's first.
-        epsilon: The data's noise level. By default the study's first.
-        folder: The run's results folder.
-        method: A method's label, to get exactly what that method saw. Methods can differ in their
-            noise levels, in whether they get the exact operator, and in whether its noise is
-            drawn as a matrix.
+    Parameters
+    ----------
+    study : str
+        The study's name.
+    replicate : int
+        The replicate's number, from 0.
+    delta : float or None
+        The operator's noise level. By default the study's first.
+    epsilon : float or None
+        The data's noise level. By default the study's first.
+    folder : str or Path
+        The run's results folder.
+    method : str or None
+        A method's label, to get exactly what that method saw. Methods can differ in their
+        noise levels, in whether they get the exact operator, and in whether its noise is
+        drawn as a matrix.
 
-    Returns:
+    Returns
+    -------
+    Realization
         The ``observation`` that the methods saw, and the true coefficients ``f``.
 
-    Example:
-        In a folder where a study named ``a`` has run:
+    Examples
+    --------
+    In a folder where a study named ``a`` has run:
 
-        >>> again = realization("a", replicate=3)
-        >>> again.observation.g.shape == again.f.shape
-        True
+    >>> again = realization("a", replicate=3)
+    >>> again.observation.g.shape == again.f.shape
+    True
     """
     spec, files = find_study(Path(folder), study)
     if method is not None:

@@ -110,7 +110,7 @@ def write_truth(path: Path, experiment: Experiment, K: GalerkinOperator) -> None
         rows["f"].append(f[: observed.size].copy())
         # A sampling design forms its data from the signal's values.
         rows["Kf"].append(
-            shifted if experiment.instrumental else K.apply(f)[: observed.size].copy()
+            shifted if experiment.instrumental else K.matvec(f)[: observed.size].copy()
         )
         rows["energy"].append(np.bincount(grid.levels, f**2))
     arrays = {name: np.array(values) for name, values in rows.items()}
@@ -160,7 +160,7 @@ class Simulation:
         draw = NoiseRealization(self._truth.seed, self.study, replicate, self.basis)
         Kf = self._truth.Kf[self._shift(replicate)]
         if self._truth.sampling is None:
-            return partial(draw.observe_unformed if matrix_free else draw.observe, self.K, Kf)
+            return partial(draw.observe_matrix_free if matrix_free else draw.observe, self.K, Kf)
         design = DESIGNS[self._truth.sampling](self._truth.joint, Kf, self.K.basis)
         return lambda delta, _epsilon: design.observe(round(delta**-2), draw)
 

@@ -29,7 +29,7 @@ _ON_THE_INTERVAL = [name for name, moments in INTERVAL_WAVELETS.items() if momen
 class Untuned:
     """A method with the parameters that the config gives. An oracle chooses the ``open`` ones."""
 
-    entry: MethodSpec
+    spec: MethodSpec
     given: Mapping[str, Any]
     open: frozenset[str] = frozenset()
 
@@ -38,38 +38,38 @@ class Untuned:
 class Tuned:
     """``tuning`` is what was planned, and ``setting`` holds all of the method's parameters."""
 
-    entry: MethodSpec
+    spec: MethodSpec
     tuning: Mapping[str, Any]
     setting: Setting
 
     @property
     def theorem(self) -> Theorem:
-        return self.entry.theorem(self.setting)
+        return self.spec.theorem(self.setting)
 
     @property
     def thresholds_data(self) -> bool:
         """Then its error spills into the next level, and is ragged if the signal is sparse."""
-        return self.entry.traits.thresholds_data
+        return self.spec.traits.thresholds_data
 
     def level_at(self, noise: float) -> float:
         """The level that the theorem's formula gives, or 0 if it has none."""
         factor = noise / max(self.setting.delta, self.setting.epsilon)
         delta, epsilon = factor * self.setting.delta, factor * self.setting.epsilon
         setting = replace(self.setting, delta=delta, epsilon=epsilon)
-        return self.entry.theorem(setting).level or 0.0
+        return self.spec.theorem(setting).level or 0.0
 
 
 def tune(method: Untuned, setting: Setting) -> Tuned:
     """A theorem's constants belong to its rules, so a method that is given another gets none."""
-    entry, given = method.entry, dict(method.given)
-    defaults = entry.defaults
+    spec, given = method.spec, dict(method.given)
+    defaults = spec.defaults
     asked = replace(setting, parameters=defaults | given, stated=given)
-    prescribed = entry.theorem(asked).tuning
+    prescribed = spec.theorem(asked).tuning
     if any(isinstance(x, str) and given.get(key, x) != x for key, x in prescribed.items()):
         prescribed = {}
     tuning = {key: _round_constant(value) for key, value in prescribed.items() if key not in given}
     fixed = {key: x for key, x in (defaults | tuning | given).items() if key not in method.open}
-    return Tuned(entry, tuning, replace(asked, parameters=fixed))
+    return Tuned(spec, tuning, replace(asked, parameters=fixed))
 
 
 def _round_constant(value: object) -> object:
@@ -167,15 +167,15 @@ def cap_level(method: Tuned, grids: Sizes) -> Tuned:
 
     That lies below the grid's own level, on which a convolution's entries decay slowly.
     """
-    d, entry, setting = method.setting.d, method.entry, method.setting
-    thresholds = entry.traits.thresholds_operator and "finest" in entry.parameters
+    d, spec, setting = method.setting.d, method.spec, method.setting
+    thresholds = spec.traits.thresholds_operator and "finest" in spec.parameters
     if not (thresholds and setting.delta and grids.max_level * d > _SHORT_LADDER):
         return method
     finest = min(_THRESHOLDED[d], grids.resolution - 1)
     if finest >= grids.max_level or "finest" in setting.stated:
         return method
     setting = replace(setting, parameters={**setting.parameters, "finest": finest})
-    return Tuned(entry, {**method.tuning, "finest": finest}, setting)
+    return Tuned(spec, {**method.tuning, "finest": finest}, setting)
 
 
 def top_within(level: int, setting: Setting) -> int:
@@ -185,16 +185,16 @@ def top_within(level: int, setting: Setting) -> int:
 
 def work_budget(study: Study, method: Tuned) -> WorkBudget:
     """A built-in whose steps are unknown searches all levels, as does an oracle."""
-    entry = method.entry
-    if entry.plain:
-        return _ITERATION if entry.traits.cost == "iterative" else _PLAIN
+    spec = method.spec
+    if spec.plain:
+        return _ITERATION if spec.traits.cost == "iterative" else _PLAIN
     if method.theorem.step and _storage(study) == "compact":
-        fixed = Estimator(entry.name, method.setting.parameters)
+        fixed = Estimator(spec.name, method.setting.parameters)
         if not resources.needs_matrix(fixed):
-            many_entries = study.d > 1 and entry.traits.thresholds_operator
+            many_entries = study.d > 1 and spec.traits.thresholds_operator
             return _THRESHOLDED_IMAGE if many_entries else _UNFORMED
-    heavy = entry.traits.workspace > USUAL_WORKSPACE or entry.traits.cost != "direct"
-    return _SEARCH if heavy or (entry.built_in and not method.theorem.step) else _SOLVE
+    heavy = spec.traits.workspace > USUAL_WORKSPACE or spec.traits.cost != "direct"
+    return _SEARCH if heavy or (spec.built_in and not method.theorem.step) else _SOLVE
 
 
 def _levels_until(share: float, smoothness: float) -> int:

@@ -32,30 +32,31 @@ class Basis:
     ``dim(j)`` is 2^(j d). A side that is no power of two is first split, by cosine transforms, into
     the largest power of two of low frequencies and the rest, which forms one last level.
 
-    Args:
-        shape: The number of samples along each axis.
-        wavelet: An orthogonal wavelet of PyWavelets, which is periodized, or ``interval2`` to
-            ``interval10``, which keep that many vanishing moments up to the edges.
+    Parameters
+    ----------
+    shape
+        The number of samples along each axis.
+    wavelet
+        An orthogonal wavelet of PyWavelets, which is periodized, or ``interval2`` to
+        ``interval10``, which keep that many vanishing moments up to the edges.
 
-    Examples:
-        A parabola has three coefficients on the interval, and many more on the circle.
+    Examples
+    --------
+    A parabola has three coefficients on the interval, and many more on the circle.
 
-        >>> basis = Basis((64,), "interval4")
-        >>> (x,) = basis.grid()
-        >>> int(np.sum(np.abs(basis.analyze(x**2)) > 1e-9))
-        3
-        >>> int(np.sum(np.abs(Basis((64,), "db4").analyze(x**2)) > 1e-9))
-        24
+    >>> basis = Basis((64,), "interval4")
+    >>> (x,) = basis.grid()
+    >>> int(np.sum(np.abs(basis.analyze(x**2)) > 1e-9))
+    3
+    >>> int(np.sum(np.abs(Basis((64,), "db4").analyze(x**2)) > 1e-9))
+    24
     """
 
     shape: tuple[int, ...]
     wavelet: str = "db8"
 
     def __post_init__(self) -> None:
-        if self.wavelet not in WAVELETS:
-            raise InputError(
-                f"{self.wavelet!r} is not an orthogonal wavelet. Choose {WAVELETS_IN_WORDS}."
-            )
+        check_wavelet(self.wavelet)
         if len(self.shape) not in (1, 2) or min(self.shape) < 1:
             raise InputError(f"A grid has one or two positive sides, not {self.shape}.")
 
@@ -190,7 +191,10 @@ class Basis:
 
 
 def to_wavelets(matrix: Array, rows: Basis, columns: Basis, *, overwrite: bool = False) -> Array:
-    """The Galerkin matrix of a matrix that acts on samples. Strips keep the working memory low."""
+    """W_r A W_c', the Galerkin matrix of an (m, n) matrix A that acts on samples.
+
+    W_r and W_c are the orthogonal transforms of the two bases. Strips keep the working memory low.
+    """
     result = matrix if overwrite else np.array(matrix, dtype=float)
     for view, basis in ((result, columns), (result.T, rows)):
         for start in range(0, len(view), 128):
@@ -200,5 +204,10 @@ def to_wavelets(matrix: Array, rows: Basis, columns: Basis, *, overwrite: bool =
 
 
 def to_samples(matrix: Array, basis: Basis) -> Array:
-    """The matrix that acts on samples, from a square Galerkin matrix."""
+    """W' A W, the matrix that acts on samples, for a square Galerkin matrix A."""
     return basis.synthesize(basis.synthesize(matrix).T).T
+
+
+def check_wavelet(name: str) -> None:
+    if name not in WAVELETS:
+        raise InputError(f"{name!r} is not an orthogonal wavelet. Choose {WAVELETS_IN_WORDS}.")

@@ -102,6 +102,7 @@ class IntervalSteps:
 
 @lru_cache(maxsize=64)
 def transform_steps(wavelet: str, side: int) -> PeriodicSteps | IntervalSteps:
+    """The steps that split and merge a side of this length under the named wavelet."""
     if wavelet in INTERVAL_WAVELETS:
         return IntervalSteps(side, INTERVAL_WAVELETS[wavelet])
     return PeriodicSteps(wavelet)

@@ -122,8 +122,9 @@ def pipeline_folder() -> Path:
 def snakefile() -> str:
     """The path of noisyop's Snakefile, for Snakemake's ``module`` directive.
 
-    Example:
-        >>> snakefile().endswith("Snakefile")
-        True
+    Examples
+    --------
+    >>> snakefile().endswith("Snakefile")
+    True
     """
     return str(pipeline_folder() / "Snakefile")

@@ -16,14 +16,14 @@ def solved(request):
     f = 5.0 * (rng.random(shape) < 0.04)
     g = convolve(f, kernel, mode="wrap") + 0.1 * rng.standard_normal(shape)
     result = solve(kernel, g, 0, 0.1, kernel="periodic", origin="peak", nonnegative=True)
-    model, estimate = result._uncertainty.model, result._uncertainty.estimate
+    model, estimate = result._uncertainty.problem, result._uncertainty.estimate
     matrix = estimate.posterior.apply(np.eye(f.size).reshape(-1, *shape)).reshape(f.size, -1)
     return model, estimate, matrix
 
 
 def test_it_agrees_with_nonnegative_least_squares(solved):
     model, estimate, matrix = solved
-    target = model.blur.transpose(estimate.posterior.weights * model.g).ravel()
+    target = model.operator.convolution.rmatvec(estimate.posterior.weights * model.g).ravel()
     root = cholesky(matrix)
     exact = nnls(root, solve_triangular(root, target, trans="T"), maxiter=10_000)[0]
     assert np.mean(exact == 0) > 0.1

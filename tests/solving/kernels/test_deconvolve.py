@@ -6,11 +6,10 @@ import pytest
 from project import ROOT
 from scipy.ndimage import convolve, gaussian_filter, gaussian_filter1d
 from scipy.signal import fftconvolve
-from toy_problems import relative_error
+from toy_problems import convolution_matrix, relative_error
 
 from noisyop import solve
 from noisyop.errors import InputError
-from noisyop.solving.convolution import Convolution
 
 T, LAGS = np.arange(200.0), np.arange(-12, 13)
 KERNEL = np.exp(-0.5 * (LAGS / 3) ** 2) / (3 * np.sqrt(2 * np.pi))
@@ -29,7 +28,7 @@ def warned(result):
 
 def test_it_is_as_accurate_as_auto_on_the_matrix():
     result = solve(KERNEL, G, 0, 0.01, kernel="centred", outside="zero")
-    rival = solve(Convolution(KERNEL, "centred", G.shape).matrix(), G, 0, 0.01)
+    rival = solve(convolution_matrix(KERNEL, "centred", G.shape), G, 0, 0.01)
     assert relative_error(result.f, F) < 1.1 * relative_error(rival.f, F)
     assert coverage(result, F) >= 0.9
     assert not result.warnings
@@ -50,7 +49,7 @@ def test_what_the_record_cannot_see_gets_no_large_value_and_no_narrow_band(delay
 @pytest.mark.parametrize("method", ["auto", "tikhonov"])
 def test_a_scene_may_go_on_outside_the_record(method):
     result = solve(KERNEL, G + 2, 0, 0.01, method, kernel="centred")
-    assert np.abs(result.f - F - 2)[np.r_[:10, 190:200]].max() < (0.05 if method == "auto" else 1.2)
+    assert np.abs(result.f - F - 2)[np.r_[:10, 190:200]].max() < (0.05 if method == "auto" else 0.3)
     assert relative_error(result.f, F + 2) < 0.1
 
 
@@ -64,7 +63,7 @@ def test_cropped_images_and_volumes_under_a_noisy_kernel(shape):
     result = solve(kernel + 0.005 * rng.standard_normal(kernel.shape), g, 0.005, kernel="centred")
     assert relative_error(result.f, f) < 0.85 * relative_error(g / kernel.sum(), f)
     assert coverage(result, f) >= 0.9
-    assert result.epsilon == pytest.approx(0.005 * kernel.sum(), rel=0.25)  # a short record
+    assert result.epsilon == pytest.approx(0.005 * kernel.sum(), rel=0.15)
 
 
 @pytest.mark.parametrize("width", [0.8, 1.5])

@@ -6,21 +6,21 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import signal
 
+from noisyop.estimators.adaptive_smoothing.estimator import fit_adaptive_prior
 from noisyop.estimators.adaptive_smoothing.posterior import BandedPreconditioner, KernelPosterior
+from noisyop.estimators.adaptive_smoothing.uncertainty import inflate_prior_variance
 from noisyop.linalg.fft import FFTGrid, laplacian_spectrum, squared_modulus
+from noisyop.measurement.noise_levels import estimate_noise
+from noisyop.measurement.problem import build_problem
 from noisyop.measurement.psf_denoising import _undecimated_subbands, denoise_kernel
 from noisyop.operators.differences import DifferencePrior, Differences
-from noisyop.solving.kernels.blur import Blur, reach
-from noisyop.solving.kernels.kernel import kernel_problem
-from noisyop.solving.request import Request
 
 QUICK = settings(max_examples=30, derandomize=True, deadline=None)
 AXES = st.lists(st.tuples(st.integers(2, 9), st.integers(1, 12)), min_size=1, max_size=3)
 
 
 def blur_of(kernel, shape, /, **options):
-    problem = kernel_problem(Request(K=kernel, g=np.ones(shape), method=None, **options))
-    return Blur.of(problem, kernel, reach(problem, kernel, 0 * kernel))
+    return build_problem(kernel, np.ones(shape), 0, **options).operator.convolution
 
 
 def prior_of(box, periodic, rng):
@@ -30,24 +30,25 @@ def prior_of(box, periodic, rng):
 
 @QUICK
 @given(AXES, st.sampled_from(["zero", "unknown"]), st.integers(0, 99))
-def test_the_blur_is_a_convolution_and_its_transpose_is_one(axes, outside, seed):
+def test_the_blur_is_a_convolution_and_its_adjoint_is_one(axes, outside, seed):
     rng, (shape, lengths) = np.random.default_rng(seed), zip(*axes, strict=True)
     kernel, origin = 0.1 + rng.random(lengths), tuple(rng.integers(lengths))
-    blur = blur_of(kernel, shape, kernel="centred", origin=origin, outside=outside)
-    f, y = rng.random(blur.box), rng.random(shape)
-    starts = [index + part.start for index, part in zip(origin, blur.record, strict=True)]
+    kernel /= kernel.sum()
+    K = blur_of(kernel, shape, kernel="centred", origin=origin, outside=outside)
+    f, y = rng.random(K.domain_shape), rng.random(shape)
+    starts = [index + part.start for index, part in zip(origin, K.data_slice, strict=True)]
     literal = signal.convolve(f, kernel)[tuple(map(slice, starts, np.add(starts, shape)))]
-    np.testing.assert_allclose(blur.apply(f), literal)
-    assert np.vdot(blur.transpose(y), f) == pytest.approx(np.vdot(y, literal))
+    np.testing.assert_allclose(K.matvec(f), literal)
+    assert np.vdot(K.rmatvec(y), f) == pytest.approx(np.vdot(y, literal))
 
 
 @pytest.mark.parametrize("box", [(12,), (7, 6), (5, 4, 6)])
 def test_an_even_periodic_prior_has_the_stated_spectrum(box):
-    differences, torus = Differences(box, True), FFTGrid(box, box)
+    differences, grid = Differences(box, True), FFTGrid(box, box)
     prior = DifferencePrior(differences, [np.full(box, m) for m in differences.orders], 0.0)
-    spectrum = sum(m * laplacian_spectrum(torus.frequencies()) ** m for m in differences.orders)
+    spectrum = sum(m * laplacian_spectrum(grid.frequencies()) ** m for m in differences.orders)
     f = np.random.default_rng(0).random(box)
-    np.testing.assert_allclose(prior.apply(f), torus.filtered(f, spectrum))
+    np.testing.assert_allclose(prior.apply(f), grid.filter(f, spectrum))
 
 
 @pytest.mark.parametrize("periodic", [False, True])
@@ -62,11 +63,11 @@ def test_the_priors_draws_have_its_precision_as_covariance(periodic):
 @pytest.mark.parametrize("outside", ["zero", "unknown"])
 def test_the_band_is_the_whole_inverse_for_a_short_kernel(outside):
     rng = np.random.default_rng(0)
-    blur = blur_of(rng.random(7), (30,), kernel="centred", origin=2, outside=outside)
-    posterior = KernelPosterior(blur, rng.random(30), prior_of(blur.box, False, rng))
+    K = blur_of(rng.random(7), (30,), kernel="centred", origin=2, outside=outside)
+    posterior = KernelPosterior(K, rng.random(30), prior_of(K.domain_shape, False, rng))
     f, inverse = (
-        rng.random((2, *blur.box)),
-        BandedPreconditioner.of(blur, posterior.weights, posterior.prior),
+        rng.random((2, *K.domain_shape)),
+        BandedPreconditioner.of(K, posterior.weights, posterior.prior),
     )
     np.testing.assert_allclose(inverse(posterior.apply(f)), f, atol=1e-8)
 
@@ -87,3 +88,15 @@ def test_denoising_keeps_wings_that_are_fainter_than_the_noise():
     found = denoise_kernel(kernel + noise, np.array(0.01), None).values
     assert np.linalg.norm(found - kernel) < 0.4 * np.linalg.norm(noise)
     assert found[squares > 50].sum() == pytest.approx(kernel[squares > 50].sum(), rel=0.3)
+
+
+def test_the_bands_prior_is_looser_until_it_allows_for_the_wiener_filters_error():
+    t = np.arange(300.0)
+    kernel, f = np.exp(-t[:30] / 5), np.sin(t / 20) + (t > 150)
+    g = np.convolve(kernel, f)[:300] + 0.1 * np.random.default_rng(0).standard_normal(300)
+    problem = estimate_noise(build_problem(kernel, g, 0, 0.1, kernel="causal"))
+    fit = fit_adaptive_prior(problem, nonnegative=False)
+    fitted, loose = fit.posterior, inflate_prior_variance(fit, problem.operator.coverage)
+    variances = [np.linalg.inv(x.apply(np.eye(300))).diagonal() for x in (fitted, loose)]
+    assert np.all(variances[1] > variances[0])
+    assert 0.5 < variances[1].mean() / fit.wiener_variance < 4

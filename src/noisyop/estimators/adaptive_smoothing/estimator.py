@@ -1,12 +1,8 @@
-"""Estimates f and its own local smoothness in turn.
-
-Each round sets the precision of each order of differences from their size nearby, by a local form
-of MacKay's evidence rule, and then solves for f. So edges and lines stay sharp, and flat stretches
-are averaged over many samples.
-"""
+"""Estimates f and its own local smoothness in turn. docs/kernels.md gives the formulas."""
 
 import logging
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -14,102 +10,172 @@ from noisyop._typing import Array
 from noisyop.estimators.adaptive_smoothing.local_approximation import (
     FrequencyQuadrature,
     WienerFilter,
+    data_variance,
 )
 from noisyop.estimators.adaptive_smoothing.posterior import KernelPosterior, nonnegative_map
+from noisyop.estimators.adaptive_smoothing.settings import SETTINGS
+from noisyop.estimators.adaptive_smoothing.uncertainty import (
+    AdaptiveFit,
+    KernelUncertainty,
+    ResidualCovariance,
+)
+from noisyop.estimators.empirical_bayes.settings import SETTINGS as MATRIX_SETTINGS
+from noisyop.estimators.fourier import to_fourier
 from noisyop.linalg.fft import crop, laplacian_spectrum, local_mean
+from noisyop.linalg.threads import limit_blas_threads
+from noisyop.measurement.kernels import MeasuredKernel
+from noisyop.measurement.noise_levels import estimate_noise
+from noisyop.measurement.problem import Fit, InverseProblem, build_problem
+from noisyop.noise.periodogram import fill_masked
+from noisyop.observation import Estimate, Observation
 from noisyop.operators.differences import DifferencePrior, Differences
-from noisyop.solving.kernels.model import KernelModel
+from noisyop.registry.traits import method
 
-_STRENGTH = 1.75  # of the prior, over the evidence rule's, which lets noise through as detail
-_NOISE_FLOOR = 0.1  # of the noise's energy: a difference smaller than that is not believed
-# Over how many resolution lengths each order's size is taken, by dimension.
-_NEARBY = {1: (0.07, 0.14, 0.21, 0.28), 2: (0.3, 0.3), 3: (0.3, 0.3)}
-_STIFFEST = 1e13  # the most that the prior may outweigh the data, in double precision
-_ROUNDS = {1: 14, 2: 5, 3: 4}  # by dimension
-_SPRING = {1: 30.0, 2: 3.0, 3: 3.0}  # that holds f at 0, over the precision that it has anyway
-_RIDGE = 1e-6  # in case the kernel hides the mean: f is within 1000 times the largest datum
+Deconvolution = InverseProblem[MeasuredKernel]
+
 _log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class KernelEstimate:
-    f: Array  # over the box
-    posterior: KernelPosterior
-    nodes: FrequencyQuadrature
-    weight: Array  # of the data that each unknown moves
-    coverage: Array  # the share of each unknown's effect that falls on the record
-    first: list[float]  # the precisions that suit the whole record
-    wiener_variance: float
-    lift: float  # by how much the bound f >= 0 raises the mean of the fit
+def deconvolve(problem: Deconvolution, nonnegative: bool = False) -> Fit:
+    """``adaptive_smoothing`` for a measured kernel, as ``solve`` runs it."""
+    kernel, convolution = problem.operator, problem.operator.convolution
+    with limit_blas_threads():
+        estimate = fit_adaptive_prior(problem, nonnegative)
+    fitted = np.where(kernel.recorded, convolution.matvec(estimate.f), np.nan)
+    sd = np.sqrt(ResidualCovariance(problem, estimate.f).variances())
+    f = estimate.f[convolution.data_slice]
+    detail = MATRIX_SETTINGS.visible_detail**2 * (np.sum(f**2) + f.size * estimate.wiener_variance)
+    signal = detail * convolution.power_response * np.mean(kernel.recorded / sd**2)
+    return Fit(
+        f=f,
+        fitted=fitted,
+        residual_sd=sd,
+        whitened=(problem.g - fitted) / sd,
+        uncertainty=KernelUncertainty(problem, estimate),
+        visible=f.size * convolution.grid.mean(signal / (signal + 1)),
+    )
 
 
-class Rounds:
-    def __init__(self, model: KernelModel, nonnegative: bool) -> None:
-        self.model, self.nonnegative, self.blur = model, nonnegative, model.blur
-        self.differences = Differences(self.blur.box, self.blur.periodic)
-        self.dimension = len(self.blur.box)
+@method(workspace=4, deconvolve=deconvolve)
+def adaptive_smoothing(observation: Observation, nonnegative: bool = False) -> Estimate:
+    """For convolutions: penalized least squares, with a penalty that is fitted from place to place.
+
+    Notes
+    -----
+    See :func:`fit_adaptive_prior`. ``solve`` gives it a kernel. An observation holds a matrix, which
+    must be a periodic convolution. Its kernel is then the mean along each of the n diagonals, whose
+    noise is delta / sqrt(n).
+    """
+    basis = observation.basis
+    kernel = np.fft.ifftn(to_fourier(observation)[0]).real
+    g = basis.synthesize(observation.g).reshape(basis.shape)
+    noise = observation.delta / np.sqrt(basis.size), observation.epsilon
+    problem = cast(Deconvolution, build_problem(kernel, g, *noise, kernel="periodic"))
+    fit = deconvolve(estimate_noise(problem), nonnegative)
+    return Estimate(problem.f_unit * basis.analyze(fit.f.ravel()), sd=fit.uncertainty.sd().ravel())
+
+
+def fit_adaptive_prior(problem: Deconvolution, nonnegative: bool) -> AdaptiveFit:
+    """Minimize a weighted misfit plus a penalty on differences, and fit the penalty's weights.
+
+    With the data's weights w and the differences D^m of the orders m = 1 to M, f minimizes
+
+        sum_i w_i (g - K f)_i^2 + sum_m sum_x lambda_m(x) |D^m f|^2(x).
+
+    Each round sets lambda by a local form of MacKay's evidence rule, and then solves for f:
+
+        lambda_m(x) = strength gamma(x) / (M (E_m(x) + noise_floor N_m(x))).
+
+    gamma is the share of the frequencies that the data decide near x, E_m the mean of |D^m f|^2
+    there, and N_m what noise alone leaves in it. So edges and lines stay sharp, and flat stretches
+    are averaged over many samples. The first lambda are those of the Wiener filter.
+
+    Parameters
+    ----------
+    problem : InverseProblem
+        With a kernel, and with its noise settled.
+    nonnegative : bool
+        Whether f is kept at or above 0.
+
+    References
+    ----------
+    D. MacKay, Bayesian interpolation, Neural Computation 4 (1992) 415-447.
+    """
+    return _Iteration(problem, nonnegative).run()
+
+
+class _Iteration:
+    """What the rounds of ``fit_adaptive_prior`` share."""
+
+    def __init__(self, problem: Deconvolution, nonnegative: bool) -> None:
+        self.problem, self.nonnegative = problem, nonnegative
+        self.K, self.has_counts = problem.operator.convolution, problem.noise.count > 0
+        self.differences = Differences(self.K.domain_shape, self.K.periodic)
+        self.dimension = len(self.K.domain_shape)
         self.dtype = float if self.dimension == 1 else np.float32
-        stationary = WienerFilter(model)
-        self.nodes = FrequencyQuadrature.of(stationary.cells, stationary.gain)
-        self.variance = stationary.variance
-        self.first = stationary.precisions(self.differences.orders)
-        resolved = max(float(stationary.cells.share @ stationary.passed), 1 / model.g.size)
-        self.length = float(resolved ** (-1 / self.dimension))
-        of_data = stationary.white_level(stationary.data_noise)
-        self.colour = of_data / model.noise.level
-        self.kernel_noise = max(stationary.white_level(stationary.noise) - of_data, 0)
-        self.coverage = self.blur.felt(model.recorded)
+        self.wiener = wiener = WienerFilter(problem)
+        self.quadrature = FrequencyQuadrature.of(wiener.bins, wiener.power_response)
+        self.first = wiener.precisions(self.differences.orders)
+        resolved = max(float(wiener.bins.share @ wiener.passed), 1 / problem.g.size)
+        self.length = float(resolved ** (-1 / self.dimension))  # of resolution, in samples
+        of_data = wiener.white_level(wiener.data_noise)
+        self.colour_factor = of_data / wiener.spectrum.noise_variance
+        self.kernel_noise = max(wiener.white_level(wiener.noise) - of_data, 0)
 
-    def run(self) -> KernelEstimate:
-        weights = self._weights(None)
-        weight = self._weight_felt(weights)
-        precisions = [self._capped(p, order, weight) for order, p in enumerate(self.first, 1)]
-        f, rounds = self._start(weights, precisions), _ROUNDS[self.dimension]
-        rounds += rounds // 2 * self.nonnegative
+    def run(self) -> AdaptiveFit:
+        weights, g = self._data_weights(None), self.problem.g
+        weight = self._weight_at_unknowns(weights)
+        precisions = [self._cap(p, order, weight) for order, p in enumerate(self.first, 1)]
+        f, rounds = self._start(weights, precisions), SETTINGS.rounds[self.dimension - 1]
+        if self.nonnegative:
+            rounds += rounds // 2
         for number in range(rounds + 1):
             progress = {"done": number, "total": rounds + 2}  # the band comes last
             _log.info("Deconvolving, round %d of %d", number + 1, rounds + 1, extra=progress)
             if number:
-                if self.model.count or self.kernel_noise:
-                    weights = self._weights(f)
-                    weight = self._weight_felt(weights)
-                precisions = self._adapted(f, weight, precisions)
-            prior = DifferencePrior(self.differences, precisions, _RIDGE)
-            f = self._solved(f, KernelPosterior(self.blur, weights, prior), weight, number)
-        posterior, lift = KernelPosterior(self.blur, weights, prior), 0.0
+                if self.has_counts or self.kernel_noise:
+                    weights = self._data_weights(f)
+                    weight = self._weight_at_unknowns(weights)
+                precisions = self._update_precisions(f, weight, precisions)
+            prior = DifferencePrior(self.differences, precisions, SETTINGS.ridge)
+            f = self._update_f(f, KernelPosterior(self.K, weights, prior), weight, number)
+        posterior, lift = KernelPosterior(self.K, weights, prior), 0.0
         if self.nonnegative:
-            variance = self.nodes.local(weight, precisions).variance.astype(float)
-            f = nonnegative_map(posterior, self.model.g, f, variance)
-            lift = float(np.average(self.blur.apply(f) - self.model.g, weights=self.model.recorded))
-        return KernelEstimate(
-            f, posterior, self.nodes, weight, self.coverage, self.first, self.variance, lift
+            variance = self.quadrature.local(weight, precisions).variance.astype(float)
+            f = nonnegative_map(posterior, g, f, variance)
+            lift = float(np.average(self.K.matvec(f) - g, weights=self.problem.operator.recorded))
+        return AdaptiveFit(
+            f, posterior, self.quadrature, weight, self.first, self.wiener.variance, lift
         )
 
     def _start(self, weights: Array, precisions: list[Array]) -> Array:
-        """The Wiener estimate, from the record and its mirror images."""
-        torus = self.blur.torus
+        """For an image the Wiener estimate, from the record with its edges faded into each other."""
+        grid, g, noise = self.K.grid, self.problem.g, self.problem.noise
         if self.dimension == 1:
-            return np.zeros(self.blur.box)
-        spectrum = float(np.median(weights)) * self.blur.gain
-        inverse = float(np.median(weights)) * self.blur.response.conj()
-        rough = laplacian_spectrum(torus.frequencies())
+            return np.zeros(self.K.domain_shape)
+        if noise.sd.ndim and not self.has_counts:
+            g = fill_masked(g, data_variance(self.problem))[0]
+        spectrum = float(np.median(weights)) * self.K.power_response
+        inverse = float(np.median(weights)) * self.K.transfer_function.conj()
+        laplacian = laplacian_spectrum(grid.frequencies())
         for order, precision in enumerate(precisions, 1):
-            spectrum += float(precision.mean()) * rough**order
-        inverse /= spectrum + _RIDGE
-        return crop(torus.filtered(torus.continued(self.model.smooth_g), inverse), self.blur.box)
+            spectrum += float(precision.mean()) * laplacian**order
+        inverse /= spectrum + SETTINGS.ridge
+        return crop(grid.filter(grid.extend(g), inverse), self.K.domain_shape)
 
-    def _solved(self, f: Array, posterior: KernelPosterior, weight: Array, number: int) -> Array:
-        held = number > 0 and (self.nonnegative or self.model.count > 0)
-        if held or (self.dimension > 1 and (number or self.model.count)):
-            variance = self.nodes.local(weight, posterior.prior.precisions).variance
+    def _update_f(self, f: Array, posterior: KernelPosterior, weight: Array, number: int) -> Array:
+        held = number > 0 and (self.nonnegative or self.has_counts)
+        if held or (self.dimension > 1 and (number or self.has_counts)):
+            variance = self.quadrature.local(weight, posterior.prior.precisions).variance
             posterior = posterior.scaled_by(variance)
             if held:
-                springs = _SPRING[self.dimension] / variance * self._below_zero(f)
-                prior = replace(posterior.prior, ridge=_RIDGE + springs)
+                springs = SETTINGS.spring[self.dimension - 1] / variance * self._below_zero(f)
+                prior = replace(posterior.prior, ridge=SETTINGS.ridge + springs)
                 posterior = replace(posterior, prior=prior)
-        residual = self.blur.transpose(posterior.weights * self.model.g) - posterior.apply(f)
+        residual = self.K.rmatvec(posterior.weights * self.problem.g) - posterior.apply(f)
         steps = posterior.steps * (1 if number else 2)
-        return np.asarray(f + posterior.solve(residual[None], 1e-3, steps, 1e-6 * f.size)[0])
+        change = posterior.solve(residual[None], SETTINGS.tolerance, steps, 1e-6 * f.size)[0]
+        return np.asarray(f + change)
 
     def _below_zero(self, f: Array) -> Array:
         """Where a stiff spring is to pull f up to 0: a Newton step for that penalty."""
@@ -119,47 +185,54 @@ class Rounds:
         mean, modulus = (self._nearby(values, self.length) for values in (f, np.abs(f)))
         return np.asarray(1.0 * ((f < 0) & (mean > modulus / 4)))
 
-    def _adapted(self, f: Array, weight: Array, precisions: list[Array]) -> list[Array]:
-        local, nearby = self.nodes.local(weight, precisions), _NEARBY[self.dimension]
-        resolved = self._nearby(local.resolved, 2 * nearby[-1] * self.length)
+    def _update_precisions(self, f: Array, weight: Array, precisions: list[Array]) -> list[Array]:
+        local, orders = self.quadrature.local(weight, precisions), self.differences.orders
+        windows = (
+            [SETTINGS.signal_window * m for m in range(1, 5)]
+            if self.dimension == 1
+            else [SETTINGS.image_window] * 2
+        )
+        resolved = self._nearby(local.resolved, 2 * windows[-1] * self.length)
         length: Array | float = self.length
         if self.dimension == 1:  # along a decay it grows from one sample to hundreds
             length = np.minimum(1 / resolved, max(f.size / 8, self.length))
-            resolved = self._nearby(local.resolved, 2 * nearby[-1] * length)
-        resolved *= _STRENGTH / len(precisions)
-        energies = self.differences.energies(f)
-        adapted = []
-        for order, (energy, noise) in enumerate(zip(energies, local.noise, strict=True), 1):
-            size = (
-                self._nearby(energy.astype(self.dtype), nearby[order - 1] * length)
-                + _NOISE_FLOOR * noise
-            )
-            adapted.append(self._capped(resolved / np.maximum(size, 1e-30), order, weight))
-        return adapted
+            resolved = self._nearby(local.resolved, 2 * windows[-1] * length)
+        resolved *= SETTINGS.strength / len(precisions)
+        updated = []
+        for order, energy, noise in zip(
+            orders, self.differences.energies(f), local.noise, strict=True
+        ):
+            size = self._nearby(energy.astype(self.dtype), windows[order - 1] * length)
+            size = np.maximum(size + SETTINGS.noise_floor * noise, 1e-30)
+            updated.append(self._cap(resolved / size, order, weight))
+        return updated
 
-    def _capped(self, precision: Array | float, order: int, weight: Array) -> Array:
-        most = weight * (_STIFFEST * self.nodes.gain.max() / 4**order)
+    def _cap(self, precision: Array | float, order: int, weight: Array) -> Array:
+        most = weight * (SETTINGS.stiffest * self.quadrature.power_response.max() / 4**order)
         return np.asarray(np.minimum(precision, most), self.dtype)
 
     def _nearby(self, values: Array, width: Array | float) -> Array:
-        return local_mean(values, width, self.blur.periodic)
+        return local_mean(values, width, self.K.periodic)
 
-    def _weights(self, f: Array | None) -> Array:
-        fit = self.blur.apply(f) if f is not None and self.model.count else None
-        variance = self.colour * self.model.data_variance(fit)
+    def _data_weights(self, f: Array | None) -> Array:
+        fitted = self.K.matvec(f) if f is not None and self.has_counts else None
+        variance = self.colour_factor * data_variance(self.problem, fitted)
         if self.kernel_noise:
             variance = variance + self.kernel_noise * (1.0 if f is None else self._activity(f))
-        return np.asarray(self.model.recorded / variance)
+        return np.asarray(self.problem.operator.recorded / variance)
 
     def _activity(self, f: Array) -> Array:
         """Where the kernel's error shows: within its reach of the sharp parts of f. Mean 1."""
-        assert self.model.kernel_error is not None
+        error = self.problem.operator.error
+        assert error is not None
         energy = self.differences.energies(f)[min(2, len(self.first)) - 1]
-        spread = self.blur.torus.response(self.model.kernel_error.variance, self.blur.origin)
-        activity = np.maximum(self.blur.apply(energy, spread), 0)
+        activity = np.maximum(self.K.with_kernel(error.variance).matvec(energy), 0)
         return np.asarray(activity / (activity.mean() or 1))
 
-    def _weight_felt(self, weights: Array) -> Array:
-        """By each unknown, as if the record went on beyond its ends."""
-        usual = 1e-3 * float(np.median(weights[weights > 0]))
-        return ((self.blur.felt(weights) + usual) / (self.coverage + 1e-3)).astype(self.dtype)
+    def _weight_at_unknowns(self, weights: Array) -> Array:
+        """The mean weight of the data that each unknown moves, as if the record had no ends."""
+        usual, coverage = (
+            1e-3 * float(np.median(weights[weights > 0])),
+            self.problem.operator.coverage,
+        )
+        return ((self.K.normal_diagonal(weights) + usual) / (coverage + 1e-3)).astype(self.dtype)

@@ -5,71 +5,62 @@ gives the Wiener filter of the whole record, and a local approximation at each p
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from noisyop._typing import Array
+from noisyop.estimators.adaptive_smoothing.settings import SETTINGS
 from noisyop.linalg.fft import laplacian_spectrum
+from noisyop.measurement.kernels import MeasuredKernel
+from noisyop.measurement.noise_levels import LEAST_VARIANCE
+from noisyop.measurement.problem import InverseProblem
 from noisyop.noise.periodogram import BinnedPeriodogram
-from noisyop.solving.kernels.model import KernelModel
 
 _CHUNK = 2048  # places at a time, which stay in the cache
 
 
-@dataclass(frozen=True)
 class WienerFilter:
-    """Its spectra run over the cells."""
+    """The best stationary estimate, H* S / (|H|^2 S + N), for the fitted spectra S and N.
 
-    model: KernelModel
+    Its spectra run over the frequency bins. N includes what the kernel's error adds.
+    """
 
-    @cached_property
-    def cells(self) -> BinnedPeriodogram:
-        return self.model.noise.cells
-
-    @cached_property
-    def error(self) -> Array:
-        """The spectrum of the kernel's error."""
-        error = self.model.kernel_error
-        if error is None:
-            return 0 * self.cells.gain
-        return BinnedPeriodogram.of(self.model.blur.torus, error.spectrum, error.spectrum).gain
-
-    @cached_property
-    def gain(self) -> Array:
-        return np.asarray(np.maximum(self.cells.gain - self.error, 1e-14 * self.cells.gain.max()))
-
-    @cached_property
-    def data_noise(self) -> Array:
-        """Where coloured noise all but vanishes, that is not relied on."""
-        colour = self.model.noise.colour_at(self.cells.frequencies) + 0 * self.gain
-        strong = self.cells.share @ colour**2
-        return np.asarray(np.maximum(colour, strong / 2) * self.model.noise.level)
-
-    @cached_property
-    def noise(self) -> Array:
-        return self.data_noise + self.error * self.model.noise.signal
-
-    @cached_property
-    def passed(self) -> Array:
-        signal = self.gain * self.model.noise.signal
-        return np.asarray(np.maximum(signal / (signal + self.noise), 1e-12))
+    def __init__(self, problem: InverseProblem[MeasuredKernel]) -> None:
+        assert problem.spectrum is not None  # a kernel's rows are in order
+        self.spectrum, self.bins = problem.spectrum, problem.spectrum.bins
+        self.signal = self.spectrum.fit.signal(self.bins.frequencies)
+        measured, error = self.bins.power_response, np.zeros(len(self.signal))
+        if (of_kernel := problem.operator.error) is not None:
+            grid = problem.operator.convolution.grid
+            error = BinnedPeriodogram.of(grid, of_kernel.spectrum, of_kernel.spectrum).power
+        self.power_response: Array = np.maximum(measured - error, 1e-14 * measured.max())
+        colour = problem.noise.cautious_spectrum(self.bins.frequencies)
+        self.data_noise = np.full(len(error), self.spectrum.noise_variance) * colour
+        self.noise = self.data_noise + error * self.signal
+        received = self.power_response * self.signal
+        self.passed: Array = np.maximum(received / (received + self.noise), 1e-12)
 
     @property
     def variance(self) -> float:
         """Its mean squared error, with the detail that the kernel hides altogether."""
-        return float(self.cells.share @ (self.model.noise.signal * (1 - self.passed)))
+        return float(self.bins.share @ (self.signal * (1 - self.passed)))
 
     def white_level(self, spectrum: Array) -> float:
-        """That of white noise which would limit the resolution as much."""
-        deciding = self.cells.share * self.passed * (1 - self.passed + 1e-12)
+        """The variance of white noise that would limit the resolution as much as this spectrum."""
+        deciding = self.bins.share * self.passed * (1 - self.passed + 1e-12)
         return float(np.exp(np.average(np.log(spectrum), weights=deciding)))
 
     def precisions(self, orders: range) -> list[float]:
-        share, rough = self.cells.share * self.passed, laplacian_spectrum(self.cells.frequencies)
-        energies = [share @ (rough**order * self.model.noise.signal) for order in orders]
+        """MacKay's precision for each order of differences, over the whole record."""
+        share, laplacian = self.bins.share * self.passed, laplacian_spectrum(self.bins.frequencies)
+        energies = [share @ (laplacian**order * self.signal) for order in orders]
         return [float(share.sum() / max(energy, 1e-30) / len(orders)) for energy in energies]
+
+
+def data_variance(problem: InverseProblem[MeasuredKernel], fitted: Array | None = None) -> Array:
+    """Of each datum, none of which counts as exact."""
+    return np.maximum(problem.data_variance(fitted), LEAST_VARIANCE)
 
 
 class LocalPosterior(NamedTuple):
@@ -80,33 +71,42 @@ class LocalPosterior(NamedTuple):
 
 @dataclass(frozen=True)
 class FrequencyQuadrature:
-    """Groups of like frequencies."""
+    """A few groups of like frequencies, over which a stationary posterior's sums are taken."""
 
     share: Array
-    gain: Array
+    power_response: Array
     roughness: Array
 
     @classmethod
-    def of(cls, cells: BinnedPeriodogram, gain: Array) -> Self:
-        """Shells of like radius. Each is halved by the gain, which may depend on the direction."""
-        rough = laplacian_spectrum(cells.frequencies)
-        flat = len(cells.frequencies) == 1
-        shell = np.digitize(rough, 4 * np.linspace(0, 1, 28 if flat else 10) ** (6 if flat else 4))
-        log_gain = np.log(np.maximum(gain, 1e-14 * gain.max()))
-        middle = np.bincount(shell, log_gain) / np.maximum(np.bincount(shell), 1)
-        halves = 2 * shell + (log_gain > middle[shell]) * (not flat)
+    def of(cls, bins: BinnedPeriodogram, power_response: Array) -> Self:
+        """Shells of like radius. Each is halved by the response, which may depend on the direction."""
+        rough = laplacian_spectrum(bins.frequencies)
+        d = len(bins.frequencies)
+        edges = 4 * np.linspace(0, 1, SETTINGS.shells[d - 1]) ** SETTINGS.shell_power[d - 1]
+        shell = np.digitize(rough, edges)
+        log_response = np.log(np.maximum(power_response, 1e-14 * power_response.max()))
+        middle = np.bincount(shell, log_response) / np.maximum(np.bincount(shell), 1)
+        halves = 2 * shell + (log_response > middle[shell]) * (d > 1)
         group = np.unique(halves, return_inverse=True)[1]
-        share = np.bincount(group, cells.share)
-        means = [np.bincount(group, cells.share * x) / share for x in (log_gain, np.log(rough))]
+        share = np.bincount(group, bins.share)
+        means = [np.bincount(group, bins.share * x) / share for x in (log_response, np.log(rough))]
         return cls(share.astype(float), *np.exp(means))
 
     def local(self, weight: Array, precisions: list[Array]) -> LocalPosterior:
+        """At each place, the posterior that its own weight w and precisions lambda_m would give.
+
+        With q = w |H|^2 + sum_m lambda_m L^m, where L is the Laplacian's spectrum, the means over the
+        frequencies are: w |H|^2 / q for ``resolved``, 1 / q for ``variance``, and w |H|^2 L^m / q^2 for
+        the ``noise`` of order m.
+        """
         spectra = self.roughness ** np.arange(1, len(precisions) + 1)[:, None]
-        parts = np.vstack([self.gain, spectra])
+        parts = np.vstack([self.power_response, spectra])
         sums = np.empty((len(parts) + 1, weight.size), precisions[0].dtype)
         flat = [each.ravel() for each in (weight, *precisions)]
-        of_variance = self.share * np.vstack([self.gain, np.ones_like(self.gain)])
-        of_noise = self.share * self.gain * spectra
+        of_variance = self.share * np.vstack(
+            [self.power_response, np.ones_like(self.power_response)]
+        )
+        of_noise = self.share * self.power_response * spectra
         for start in range(0, weight.size, _CHUNK):
             chunk = slice(start, start + _CHUNK)
             variances = np.reciprocal(parts.T @ np.array([each[chunk] for each in flat], float))

@@ -12,27 +12,25 @@ from scipy.ndimage import maximum_filter
 from scipy.signal import oaconvolve
 
 from noisyop._typing import Array, Transform
+from noisyop.estimators.adaptive_smoothing.settings import SETTINGS
 from noisyop.linalg.fft import crop, laplacian_spectrum, local_mean
+from noisyop.operators.convolution import ConvolutionOperator
 from noisyop.operators.differences import DifferencePrior
-from noisyop.solving.kernels.blur import Blur
-
-_WORK = 6e7  # the length times the width squared, which is what a factorization costs
-_LEAST_WIDTH = 32
-
-_SINGLE_PRECISION = 1e5  # serves up to this condition number, and takes half the time
-
-_GAP = 0.1  # how far the log density may stay below its maximum
-_SETTLED = 1e-5  # a gradient step that gains less than this for each unknown is the last
-_NEWTON_STEPS, _GRADIENT_STEPS = 80, 2000  # at most
 
 
 @dataclass(frozen=True)
 class BandedPreconditioner:
+    """For one dimension: the inverse of the posterior's precision matrix, cut to a band.
+
+    The prior's precisions may span twelve decades along a decay. The band holds them exactly, and holds
+    the data's part exactly too unless the kernel is longer than it.
+    """
+
     factor: Array
 
     @classmethod
-    def of(cls, blur: Blur, weights: Array, prior: DifferencePrior) -> Self:
-        band = _normal_band(blur, weights, len(prior.precisions) + 1)
+    def of(cls, K: ConvolutionOperator, weights: Array, prior: DifferencePrior) -> Self:
+        band = _normal_band(K, weights, len(prior.precisions) + 1)
         band[0] += 1e-13 * band[0].max()  # for the rounding of FFTs
         _add_prior(band, prior)
         band[0] *= 1 + 1e-14
@@ -42,15 +40,15 @@ class BandedPreconditioner:
         return np.asarray(cho_solve_banded((self.factor, True), stack.T, check_finite=False).T)
 
 
-def _normal_band(blur: Blur, weights: Array, least_rows: int) -> Array:
+def _normal_band(K: ConvolutionOperator, weights: Array, least_rows: int) -> Array:
     """Row d holds the d-th diagonal of K' diag(weights) K."""
-    (n,), kernel, (origin,) = blur.box, blur.kernel, blur.origin
-    room = max(math.isqrt(int(_WORK / n)), _LEAST_WIDTH)
-    width = min(len(kernel), room, max(n // 2, 1) if blur.periodic else n)
+    (n,), kernel, (origin,) = K.domain_shape, K.kernel, K.origin
+    room = max(math.isqrt(int(SETTINGS.banded_work / n)), SETTINGS.least_bandwidth)
+    width = min(len(kernel), room, max(n // 2, 1) if K.periodic else n)
     # Entry t of the kernel joins unknown j to datum j + t - origin.
     data = np.arange(n + len(kernel) - 1) - origin
-    seen = weights.take(data, mode="wrap") * (blur.periodic | (data >= 0) & (data < len(weights)))
-    wraps = blur.periodic and len(kernel) + width > n
+    seen = weights.take(data, mode="wrap") * (K.periodic | (data >= 0) & (data < len(weights)))
+    wraps = K.periodic and len(kernel) + width > n
     band = np.zeros((max(width, least_rows), n), order="F")
     whole = np.pad(kernel, (0, n - len(kernel) if wraps else width))
     batch = max(2**18 // len(seen), 1)
@@ -84,9 +82,12 @@ def _add_prior(band: Array, prior: DifferencePrior) -> None:
 
 @dataclass(frozen=True)
 class KernelPosterior:
-    """Its precision matrix is K' diag(weights) K + the prior's."""
+    """The normal posterior of f with the precision matrix Q = K' diag(weights) K + P.
 
-    blur: Blur
+    P is the prior's precision matrix. The mean is Q^-1 K' diag(weights) g.
+    """
+
+    K: ConvolutionOperator
     weights: Array  # 1 / variance of each datum
     prior: DifferencePrior
     scale: Array | None = None  # of the unknowns, for the preconditioner
@@ -94,36 +95,37 @@ class KernelPosterior:
     @property
     def steps(self) -> int:
         """For one solve. A large image is mostly interior, which settles sooner than its edges."""
-        if len(self.blur.box) == 1:
-            return 200
-        return int(np.clip(6000 / self.blur.torus.size**0.5, 8, 50))
+        if len(self.K.domain_shape) == 1:
+            return SETTINGS.signal_steps
+        return int(np.clip(SETTINGS.image_work / self.K.grid.size**0.5, *SETTINGS.image_steps))
 
     def scaled_by(self, variance: Array) -> Self:
         """For an image whose variance differs from place to place."""
         if variance.ndim == 1:
             return self
-        log = local_mean(np.log(variance), 1.0, self.blur.periodic)
+        log = local_mean(np.log(variance), 1.0, self.K.periodic)
         return replace(self, scale=np.exp((log - log.mean()) / 2))
 
     def apply(self, f: Array) -> Array:
-        torus, response = self.blur.torus, self.blur.response
+        """Q f, for an array or a stack of them."""
+        grid, response = self.K.grid, self.K.transfer_function
         weights = self.weights
         if f.dtype == np.float32:
             response, weights = self._single
-        moved = weights * crop(torus.filtered(f, response), torus.record)
+        moved = weights * crop(grid.filter(f, response), grid.data_shape)
         total = self.prior.apply(f)
-        total += crop(torus.filtered(moved, response.conj()), self.blur.box)
+        total += crop(grid.filter(moved, response.conj()), self.K.domain_shape)
         return total
 
     def solve(self, target: Array, tolerance: float, steps: int, floor: float = 0.0) -> Array:
-        """For each of a stack of targets, until a step adds under ``tolerance`` of the energy.
+        """Solve Q f = target by preconditioned conjugate gradients, for each of a stack of targets.
 
-        The energy, f' precision f, counts in units of the posterior variance. A step that adds
-        less than ``floor`` to it is the last as well.
+        It stops when a step adds under ``tolerance`` of the energy f' Q f, plus ``floor``, or after so many
+        ``steps``. The energy counts in units of the posterior variance.
         """
         inverse, single = self._inverse
         residual = target.astype(np.float32 if single else float)
-        axes = "ijk"[: len(self.blur.box)]
+        axes = "ijk"[: len(self.K.domain_shape)]
 
         def dot(a: Array, b: Array) -> Array:
             sums = np.einsum(f"s{axes},s{axes}->s{axes[:-1]}", a, b).reshape(len(a), -1)
@@ -148,32 +150,32 @@ class KernelPosterior:
 
     @cached_property
     def _single(self) -> tuple[Transform, Array]:
-        return self.blur.response.astype(np.complex64), self.weights.astype(np.float32)
+        return self.K.transfer_function.astype(np.complex64), self.weights.astype(np.float32)
 
     @cached_property
     def _inverse(self) -> tuple[Callable[[Array], Array], bool]:
         """A preconditioner, and whether single precision will do."""
-        if len(self.blur.box) == 1:
-            return BandedPreconditioner.of(self.blur, self.weights, self.prior), False
+        if len(self.K.domain_shape) == 1:
+            return BandedPreconditioner.of(self.K, self.weights, self.prior), False
         return self._circulant()
 
     def _circulant(self) -> tuple[Callable[[Array], Array], bool]:
         """The inverse for typical weights and precisions, which are alike everywhere."""
-        torus, box = self.blur.torus, self.blur.box
-        spectrum = _geometric_mean(self.weights) * self.blur.gain + np.mean(self.prior.ridge)
-        first = laplacian_spectrum(torus.frequencies())
+        grid, box = self.K.grid, self.K.domain_shape
+        spectrum = _geometric_mean(self.weights) * self.K.power_response + np.mean(self.prior.ridge)
+        first = laplacian_spectrum(grid.frequencies())
         for order, precision in enumerate(self.prior.precisions, 1):
             spectrum += _geometric_mean(precision) * first**order
-        single = bool(spectrum.max() < _SINGLE_PRECISION * spectrum.min())
+        single = bool(spectrum.max() < SETTINGS.single_precision * spectrum.min())
         inverse = (1 / spectrum).astype(np.float32 if single else float)
         if self.scale is None:
-            return lambda values: crop(torus.filtered(values, inverse), box), single
+            return lambda values: crop(grid.filter(values, inverse), box), single
         scale = self.scale.astype(inverse.dtype)
-        return lambda values: scale * crop(torus.filtered(scale * values, inverse), box), single
+        return lambda values: scale * crop(grid.filter(scale * values, inverse), box), single
 
     def __getstate__(self) -> dict[str, object]:
         return {
-            "blur": self.blur,
+            "K": self.K,
             "weights": self.weights,
             "prior": self.prior,
             "scale": self.scale,
@@ -189,8 +191,20 @@ def _ratio(a: Array, b: Array) -> Array:
 
 
 def nonnegative_map(posterior: KernelPosterior, g: Array, start: Array, variance: Array) -> Array:
-    """``variance`` is roughly that of each unknown."""
-    target = posterior.blur.transpose(posterior.weights * g)
+    """The most probable f >= 0: the minimizer of f' Q f / 2 - f' K' diag(weights) g.
+
+    Clipping the free estimate would add mass, and with it a misfit wherever the noise is low.
+
+    Parameters
+    ----------
+    posterior : KernelPosterior
+    g : array
+    start : array
+        An estimate that is nearly non-negative.
+    variance : array
+        Roughly that of each unknown.
+    """
+    target = posterior.K.rmatvec(posterior.weights * g)
     if start.ndim == 1:
         return _solve_by_interior_points(posterior, target, start, np.sqrt(variance))
     return _solve_by_projected_gradients(posterior, target, start)
@@ -201,17 +215,19 @@ def _solve_by_interior_points(
 ) -> Array:
     """Primal-dual Newton steps, which only the banded preconditioner can solve for.
 
-    ``push`` is the force that keeps f from 0. At the solution, one of the two is 0 everywhere.
+    ``dual`` is the force that keeps f from 0. At the solution, one of the two is 0 everywhere.
     """
-    f, push = np.maximum(start, 0) + 0.1 * sd, 0.1 / sd
-    for _ in range(_NEWTON_STEPS):
-        if (gap := f @ push) < _GAP:
+    f, dual = np.maximum(start, 0) + 0.1 * sd, 0.1 / sd
+    for _ in range(SETTINGS.newton_steps):
+        if (gap := f @ dual) < SETTINGS.duality_gap:
             break
-        barrier, springs = 0.15 * gap / f.size / f, push / f
-        prior = replace(posterior.prior, ridge=posterior.prior.ridge + springs)
+        barrier, barrier_hessian = 0.15 * gap / f.size / f, dual / f
+        prior = replace(posterior.prior, ridge=posterior.prior.ridge + barrier_hessian)
         force = target - posterior.apply(f) + barrier
-        step = replace(posterior, prior=prior).solve(force[None], 1e-3, posterior.steps)[0]
-        f, push = _step_inside(f, step), _step_inside(push, barrier - push - springs * step)
+        step = replace(posterior, prior=prior).solve(
+            force[None], SETTINGS.tolerance, posterior.steps
+        )[0]
+        f, dual = _step_inside(f, step), _step_inside(dual, barrier - dual - barrier_hessian * step)
     return f
 
 
@@ -223,24 +239,24 @@ def _solve_by_projected_gradients(posterior: KernelPosterior, target: Array, sta
     """With Nesterov's momentum, which starts afresh whenever it leads uphill."""
     f = ahead = np.maximum(start, 0)
     curvature, run = _curvature_bound(posterior), 0
-    for _ in range(_GRADIENT_STEPS):
+    for _ in range(SETTINGS.gradient_steps):
         gradient = posterior.apply(ahead) - target
         before, f = f, np.maximum(ahead - gradient / curvature, 0)
-        gain = np.vdot(gradient, before - f)
-        if 0 <= gain < _SETTLED * f.size and run > 20:
+        drop = np.vdot(gradient, before - f)
+        if 0 <= drop < SETTINGS.settled * f.size and run > 20:
             break
-        run = 0 if gain < 0 else run + 1
+        run = 0 if drop < 0 else run + 1
         ahead = f + run / (run + 3) * (f - before)
     return f
 
 
 def _curvature_bound(posterior: KernelPosterior) -> Array:
     """At least the absolute row sums of the precision matrix, so that no step overshoots."""
-    blur, prior = posterior.blur, posterior.prior
-    modulus = blur.torus.response(np.abs(blur.kernel), blur.origin)
-    moved = posterior.weights * blur.apply(np.ones(blur.box), modulus)
-    bound = np.abs(crop(blur.torus.filtered(moved, modulus.conj()), blur.box)) + prior.ridge
+    K, prior = posterior.K, posterior.prior
+    modulus = K.with_kernel(np.abs(K.kernel))
+    moved = posterior.weights * modulus.matvec(np.ones(K.domain_shape))
+    bound = np.abs(modulus.rmatvec(moved)) + prior.ridge
     for order, precision in enumerate(prior.precisions, 1):
         largest = maximum_filter(precision, order + 1 + order % 2, mode="wrap")
-        bound += (4 * len(blur.box)) ** order * largest
+        bound += (4 * len(K.domain_shape)) ** order * largest
     return np.asarray(bound)

@@ -16,123 +16,145 @@ from scipy.ndimage import uniform_filter1d
 
 from noisyop._typing import Array, Transform
 from noisyop.errors import InputError
-from noisyop.estimators.adaptive_smoothing.estimator import KernelEstimate
+from noisyop.estimators.adaptive_smoothing.local_approximation import (
+    FrequencyQuadrature,
+    data_variance,
+)
 from noisyop.estimators.adaptive_smoothing.posterior import KernelPosterior
+from noisyop.estimators.adaptive_smoothing.settings import SETTINGS
 from noisyop.io.arrays import LARGEST_SIDE
 from noisyop.linalg.fft import crop, laplacian_spectrum, squared_modulus
 from noisyop.linalg.threads import limit_blas_threads
+from noisyop.measurement.kernels import MeasuredKernel
+from noisyop.measurement.problem import InverseProblem
 from noisyop.operators.differences import DifferencePrior
-from noisyop.solving.kernels.model import KernelModel
 from noisyop.uncertainty import Uncertainty
 
-_EXACT = 640  # up to this many unknowns, the whole covariance is cheaper than draws
-_DRAWN_SAMPLES = 400_000  # in all draws together, within the limits below
-_MOST_DRAWS, _ENOUGH = 64, 64  # the second counts the independent values behind one variance
 _log = logging.getLogger(__name__)
 
-_FACTORS = 1.4 ** np.arange(1, 10)  # the precision of order m is divided by one of these to the m
-_PLACES = 4000
+
+@dataclass(frozen=True)
+class AdaptiveFit:
+    """The result of ``fit_adaptive_prior``, with what its band is made from."""
+
+    f: Array  # with the samples beyond the record
+    posterior: KernelPosterior
+    quadrature: FrequencyQuadrature
+    weight: Array  # of the data that each unknown moves
+    first: list[float]  # the precisions that suit the whole record
+    wiener_variance: float
+    lift: float  # by how much the bound f >= 0 raises the mean of the fit
 
 
 @dataclass(frozen=True)
 class ResidualCovariance:
-    """Arrays are stacks, each member shaped like g."""
+    """The covariance of g - K f, for the denoised kernel, and draws from it.
 
-    model: KernelModel
+    It is the sum of the data's own, of T(f) C T(f)' for the kernel's error of covariance C, and of one
+    offset for each estimated background. Arrays are stacks, each member shaped like g.
+    """
+
+    problem: InverseProblem[MeasuredKernel]
     f: Array
     lift: float = 0.0  # of the fit, by a bound on f. A total is off by as much.
 
     @cached_property
     def data_sd(self) -> Array:
-        return np.sqrt(self.model.data_variance(self.model.blur.apply(self.f)))
+        return np.sqrt(
+            data_variance(self.problem, self.problem.operator.convolution.matvec(self.f))
+        )
 
-    def of_data(self, rng: np.random.Generator, count: int) -> Array:
-        torus = self.model.blur.torus
-        if self.model.noise.colour is None:
-            return self.data_sd * rng.standard_normal((count, *torus.record))
-        white = rng.standard_normal((count, *torus.shape))
-        return self.data_sd * crop(torus.filtered(white, self._colour**0.5), torus.record)
+    def draw_data_noise(self, rng: np.random.Generator, count: int) -> Array:
+        grid = self.problem.operator.convolution.grid
+        if self.problem.noise.colour is None:
+            return self.data_sd * rng.standard_normal((count, *grid.data_shape))
+        white = rng.standard_normal((count, *grid.shape))
+        return self.data_sd * crop(grid.filter(white, self._colour**0.5), grid.data_shape)
 
-    def of_kernel(self, rng: np.random.Generator, count: int) -> Array:
+    def draw_kernel_error(self, rng: np.random.Generator, count: int) -> Array:
         """One error in the kernel moves all the data at once."""
-        blur, error = self.model.blur, self.model.kernel_error
+        K, error = self.problem.operator.convolution, self.problem.operator.error
         assert error is not None
         white = np.sqrt(error.variance) * rng.standard_normal((count, *error.variance.shape))
-        moved = blur.torus.response(white, blur.origin) * self.sensitivity
-        return crop(blur.torus.back(moved), blur.torus.record)
+        moved = K.grid.transfer_function(white, K.origin) * self.sensitivity
+        return crop(K.grid.irfft(moved), K.grid.data_shape)
 
     def times(self, y: Array) -> Array:
         """The covariance of the errors, times y."""
-        blur, error = self.model.blur, self.model.kernel_error
-        torus, total = blur.torus, self.data_sd * y
-        if self.model.noise.colour is not None:
-            total = crop(torus.filtered(total, self._colour), torus.record)
+        K, error = self.problem.operator.convolution, self.problem.operator.error
+        grid, total = K.grid, self.data_sd * y
+        if self.problem.noise.colour is not None:
+            total = crop(grid.filter(total, self._colour), grid.data_shape)
         total = self.data_sd * total
         if error is not None:
-            of_entries = torus.filtered(y, self.sensitivity.conj()) * self._entry_variances
-            total += crop(torus.filtered(of_entries, self.sensitivity), torus.record)
+            of_entries = grid.filter(y, self.sensitivity.conj()) * self._entry_variances
+            total += crop(grid.filter(of_entries, self.sensitivity), grid.data_shape)
         for offset in self.offsets:
             total += np.multiply.outer(np.tensordot(y, offset, offset.ndim), offset)
         return total
 
     def variances(self) -> Array:
         """Of each datum. The kernel's part is taken as it was measured, before denoising."""
-        blur, error = self.model.blur, self.model.kernel_error
+        K, error = self.problem.operator.convolution, self.problem.operator.error
         if error is None:
             return self.data_sd**2
-        spread = blur.torus.response(error.variance, blur.origin)
-        return self.data_sd**2 + np.maximum(blur.apply(self.f**2, spread), 0)
+        return np.asarray(self.data_sd**2 + K.with_kernel(error.variance).matvec(self.f**2).clip(0))
 
     @cached_property
     def offsets(self) -> list[Array]:
         """How g moves if an estimated background, its own or the kernel's, is off by its sd."""
-        blur, (of_data, of_kernel) = self.model.blur, self.model.background_sd
+        K, (of_data, of_kernel) = self.problem.operator.convolution, self.problem.background_sd
         shift = np.hypot(of_data, self.lift)
-        offsets = [np.full(blur.torus.record, shift)] if shift else []
+        offsets = [np.full(K.grid.data_shape, shift)] if shift else []
         if of_kernel:
-            level = blur.torus.response(np.full(blur.kernel.shape, of_kernel), blur.origin)
-            offsets.append(blur.apply(self.f, level))
+            offsets.append(K.with_kernel(np.full(K.kernel.shape, of_kernel)).matvec(self.f))
         return offsets
 
     @cached_property
     def sensitivity(self) -> Transform:
         """The response of g to the white noise behind the kernel's error."""
-        assert self.model.kernel_error is not None
-        return self.model.blur.torus.forward(self.f) * np.sqrt(self.model.kernel_error.colour)
+        assert self.problem.operator.error is not None
+        return self.problem.operator.convolution.grid.rfft(self.f) * np.sqrt(
+            self.problem.operator.error.colour
+        )
 
     @cached_property
     def _entry_variances(self) -> Array:
-        assert self.model.kernel_error is not None
-        return self.model.blur.torus.placed(
-            self.model.kernel_error.variance, self.model.blur.origin
+        assert self.problem.operator.error is not None
+        return self.problem.operator.convolution.grid.place(
+            self.problem.operator.error.variance, self.problem.operator.convolution.origin
         )
 
     @cached_property
     def _colour(self) -> Array:
-        return np.asarray(self.model.noise.colour_at(self.model.blur.torus.frequencies()))
+        return np.asarray(
+            self.problem.noise.spectrum(self.problem.operator.convolution.grid.frequencies())
+        )
 
 
 @dataclass(frozen=True)
 class KernelUncertainty(Uncertainty):
-    model: KernelModel
-    estimate: KernelEstimate
+    problem: InverseProblem[MeasuredKernel]
+    estimate: AdaptiveFit
 
     def sd(self) -> Array:
-        if self.estimate.f.size <= _EXACT:
-            return np.sqrt(np.diag(self.covariance())).reshape(self.model.g.shape)
+        if self.estimate.f.size <= SETTINGS.exact_covariance:
+            return np.sqrt(np.diag(self.covariance())).reshape(self.problem.g.shape)
         with limit_blas_threads():
-            variance = self._drawn_variance()[self.model.blur.record]
-        return np.asarray(self.model.f_unit * np.sqrt(variance, dtype=float))
+            variance = self._drawn_variance()[self.problem.operator.convolution.data_slice]
+        return np.asarray(self.problem.f_unit * np.sqrt(variance, dtype=float))
 
     def variance(self, weights: Array) -> float:
-        whole = np.zeros((1, *self.model.blur.box))
-        whole[0][self.model.blur.record] = weights / (unit := np.abs(weights).max() or 1.0)
+        whole = np.zeros((1, *self.problem.operator.convolution.domain_shape))
+        whole[0][self.problem.operator.convolution.data_slice] = weights / (
+            unit := np.abs(weights).max() or 1.0
+        )
         with limit_blas_threads():
             z = self._posterior.solve(whole, 1e-5, 400)
-            return float((unit * self.model.f_unit) ** 2 * self._between(z).item())
+            return float((unit * self.problem.f_unit) ** 2 * self._between(z).item())
 
     def covariance(self) -> Array:
-        box, n = self.model.blur.box, self.model.g.size
+        box, n = self.problem.operator.convolution.domain_shape, self.problem.g.size
         if n > LARGEST_SIDE or (size := math.prod(box)) > 2 * LARGEST_SIDE:
             raise InputError(
                 f"the covariance is formed for up to {LARGEST_SIDE} samples, and twice as many "
@@ -144,74 +166,94 @@ class KernelUncertainty(Uncertainty):
                 rows[:] = self._posterior.apply(rows.reshape(-1, *box)).reshape(-1, size)
             precision.flat[:: size + 1] *= 1 + 1e-14
             units = np.zeros((n, size))
-            units[range(n), np.arange(size).reshape(box)[self.model.blur.record].ravel()] = 1
+            units[
+                range(n),
+                np.arange(size).reshape(box)[self.problem.operator.convolution.data_slice].ravel(),
+            ] = 1
             z = cho_solve(cho_factor(precision.T, overwrite_a=True), units.T, overwrite_b=True).T
             covariance = self._between(z.reshape(n, *box))
-        return np.asarray((covariance + covariance.T) * (self.model.f_unit**2 / 2))
+        return np.asarray((covariance + covariance.T) * (self.problem.f_unit**2 / 2))
 
     def operator_share(self) -> float | None:
-        if self.model.kernel_error is None:
+        if self.problem.operator.error is None or self.problem.spectrum is None:
             return None
-        torus, passed = self.model.blur.torus, squared_modulus(self._filter())
-        colour = self.model.noise.colour_at(torus.frequencies())
-        of_data = torus.mean(passed * colour) * self.model.noise.level
-        of_kernel = float(self._kernel_variance()[self.model.blur.record].mean())
+        grid, passed = self.problem.operator.convolution.grid, squared_modulus(self._filter())
+        colour = self.problem.noise.spectrum(grid.frequencies())
+        of_data = grid.mean(passed * colour) * self.problem.spectrum.noise_variance
+        of_kernel = float(
+            self._kernel_variance()[self.problem.operator.convolution.data_slice].mean()
+        )
         return of_kernel / (of_kernel + of_data)
 
     def _between(self, z: Array) -> Array:
         """The covariances of the weighted sums whose weights are Q z."""
-        blur, posterior, flat = self.model.blur, self._posterior, z.reshape(len(z), -1)
+        K, posterior, flat = (
+            self.problem.operator.convolution,
+            self._posterior,
+            z.reshape(len(z), -1),
+        )
         columns = []
         for part in _batches(z):
-            errors = posterior.weights * self._errors.times(posterior.weights * blur.apply(part))
-            both = blur.transpose(errors) + posterior.prior.apply(part)
+            errors = posterior.weights * self._errors.times(posterior.weights * K.matvec(part))
+            both = K.rmatvec(errors) + posterior.prior.apply(part)
             columns.append(flat @ both.reshape(len(part), -1).T)
         return np.hstack(columns)
 
     def _drawn_variance(self) -> Array:
         """From draws of the error. Few draws only correct the local formula, as at the edges."""
-        blur, posterior, errors = self.model.blur, self._posterior, self._errors
+        K, posterior, errors = self.problem.operator.convolution, self._posterior, self._errors
         rng, size = np.random.default_rng(0), self.estimate.f.size
-        count = int(np.clip(_DRAWN_SAMPLES // size, 4 if len(blur.box) == 1 else 1, _MOST_DRAWS))
+        count = int(
+            np.clip(
+                SETTINGS.drawn_samples // size,
+                4 if len(K.domain_shape) == 1 else 1,
+                SETTINGS.most_draws,
+            )
+        )
         # The kernel's error is much the same everywhere, so a few draws would not do for it.
-        many, noisy = count >= _MOST_DRAWS // 4, self.model.kernel_error is not None
+        many, noisy = count >= SETTINGS.most_draws // 4, self.problem.operator.error is not None
         _log.info("Computing the band")
-        noise = errors.of_data(rng, count)
+        noise = errors.draw_data_noise(rng, count)
         if many and noisy:
-            noise += errors.of_kernel(rng, count)
-        targets = blur.transpose(posterior.weights * noise) + posterior.prior.draw(rng, count)
+            noise += errors.draw_kernel_error(rng, count)
+        targets = K.rmatvec(posterior.weights * noise) + posterior.prior.draw(rng, count)
         draws = posterior.solve(targets, 1e-4, 3 * posterior.steps // 2)
         variance = np.mean(draws**2, axis=0)
-        if count < _MOST_DRAWS or len(blur.box) > 1:
-            local = self.estimate.nodes.local(self.estimate.weight, posterior.prior.precisions)
+        if count < SETTINGS.most_draws or len(K.domain_shape) > 1:
+            local = self.estimate.quadrature.local(self.estimate.weight, posterior.prior.precisions)
             variance = local.variance * _pool_ratios(variance / local.variance, count)
         for offset in errors.offsets:
-            target = blur.transpose(posterior.weights * offset)
+            target = K.rmatvec(posterior.weights * offset)
             variance += posterior.solve(target[None], 1e-4, 200)[0] ** 2
         return np.asarray(variance + (self._kernel_variance() if noisy and not many else 0))
 
     def _kernel_variance(self) -> Array:
         """What the kernel's error causes in a Wiener estimate."""
-        blur, error = self.model.blur, self.model.kernel_error
+        K, error = self.problem.operator.convolution, self.problem.operator.error
         assert error is not None
-        moved = blur.torus.back(self._filter() * self._errors.sensitivity)
-        spread = blur.torus.response(error.variance, blur.origin)
-        return np.maximum(crop(blur.torus.filtered(moved**2, spread), blur.box), 0)
+        moved = K.grid.irfft(self._filter() * self._errors.sensitivity)
+        spread = K.grid.transfer_function(error.variance, K.origin)
+        return np.maximum(crop(K.grid.filter(moved**2, spread), K.domain_shape), 0)
 
     def _filter(self) -> Transform:
-        blur, weight = self.model.blur, float(np.mean(1 / self.estimate.weight)) ** -1
-        rough = laplacian_spectrum(blur.torus.frequencies())
+        K, weight = (
+            self.problem.operator.convolution,
+            float(np.mean(1 / self.estimate.weight)) ** -1,
+        )
+        rough = laplacian_spectrum(K.grid.frequencies())
         prior = sum(p * rough**order for order, p in enumerate(self.estimate.first, 1))
         ridge = self.estimate.posterior.prior.ridge
-        return np.asarray(weight * blur.response.conj() / (weight * blur.gain + prior + ridge))
+        return np.asarray(
+            weight * K.transfer_function.conj() / (weight * K.power_response + prior + ridge)
+        )
 
     @cached_property
     def _errors(self) -> ResidualCovariance:
-        return ResidualCovariance(self.model, self.estimate.f, self.estimate.lift)
+        return ResidualCovariance(self.problem, self.estimate.f, self.estimate.lift)
 
     @cached_property
     def _posterior(self) -> KernelPosterior:
-        return inflate_prior_variance(self.estimate)
+        return inflate_prior_variance(self.estimate, self.problem.operator.coverage)
 
 
 def _pool_ratios(ratio: Array, draws: int) -> Array:
@@ -219,7 +261,7 @@ def _pool_ratios(ratio: Array, draws: int) -> Array:
     profiles = []
     for axis, n in enumerate(ratio.shape):
         profile = np.moveaxis(ratio, axis, 0).reshape(n, -1).mean(axis=1)
-        width = _ENOUGH * n // (draws * ratio.size)
+        width = SETTINGS.pooled_values * n // (draws * ratio.size)
         profiles.append(uniform_filter1d(profile, 2 * width + 1) if width else profile)
     return np.asarray(reduce(np.multiply.outer, profiles) / ratio.mean() ** (ratio.ndim - 1))
 
@@ -228,33 +270,43 @@ def _batches(stack: Array) -> list[Array]:
     return np.array_split(stack, max(min(stack.size >> 20, len(stack)), 1))
 
 
-def inflate_prior_variance(estimate: KernelEstimate) -> KernelPosterior:
-    """Until the mean variance is the Wiener filter's, which allows for detail that is hidden."""
+def inflate_prior_variance(estimate: AdaptiveFit, coverage: Array) -> KernelPosterior:
+    """The posterior under the looser prior that the band is computed with.
+
+    The estimate's precisions were fitted to the estimate, which is smoother than f, and the more so the
+    higher the order m of the differences. Left as they are, they would give too narrow a band. So each
+    is divided by a^m, for the least a that makes the mean variance the Wiener filter's, which allows
+    for detail that is hidden. ``coverage`` is the share of each unknown's effect on the record.
+    """
     fitted, seen = (
         estimate.posterior,
-        np.flatnonzero(estimate.coverage >= estimate.coverage.max() / 2),
+        np.flatnonzero(coverage >= coverage.max() / 2),
     )
-    places = np.random.default_rng(0).choice(seen, min(len(seen), _PLACES), replace=False)
+    places = np.random.default_rng(0).choice(
+        seen, min(len(seen), SETTINGS.sampled_places), replace=False
+    )
     weight, sample = estimate.weight.flat[places], [p.flat[places] for p in fitted.prior.precisions]
     # A place may count as calmer than the whole only as far as the whole is uneven.
     energy = fitted.prior.differences.energies(estimate.f)[0].flat[places] + 1e-30
     calmest = energy.mean() / np.median(energy)
-    for factor in _FACTORS[estimate.f.ndim > 1 :]:
-        local = estimate.nodes.local(weight, _divide_precisions(estimate, sample, factor, calmest))
+    for factor in SETTINGS.inflation_step ** np.arange(1 if estimate.f.ndim == 1 else 2, 10):
+        local = estimate.quadrature.local(
+            weight, _divide_precisions(estimate, sample, factor, calmest)
+        )
         if local.variance.mean() >= estimate.wiener_variance:
             break
     # Where f is hardly seen, its calm says nothing.
-    calmest = np.where(estimate.coverage >= 0.4, calmest, 1.0)
+    calmest = np.where(coverage >= SETTINGS.well_covered, calmest, 1.0)
     precisions = _divide_precisions(estimate, fitted.prior.precisions, factor, calmest)
     prior = DifferencePrior(fitted.prior.differences, precisions, fitted.prior.ridge)
-    posterior = KernelPosterior(fitted.blur, fitted.weights, prior)
+    posterior = KernelPosterior(fitted.K, fitted.weights, prior)
     if estimate.f.ndim == 1:
         return posterior
-    return posterior.scaled_by(estimate.nodes.local(estimate.weight, precisions).variance)
+    return posterior.scaled_by(estimate.quadrature.local(estimate.weight, precisions).variance)
 
 
 def _divide_precisions(
-    estimate: KernelEstimate, precisions: list[Array], factor: float, calmest: Array | float
+    estimate: AdaptiveFit, precisions: list[Array], factor: float, calmest: Array | float
 ) -> list[Array]:
     divided = []
     for order, (local, overall) in enumerate(zip(precisions, estimate.first, strict=True), 1):

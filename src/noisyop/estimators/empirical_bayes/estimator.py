@@ -21,24 +21,11 @@ from noisyop.estimators.empirical_bayes.model_averaging import (
     average_nonnegative_models,
 )
 from noisyop.estimators.empirical_bayes.operator_denoising import denoise_operator
+from noisyop.estimators.empirical_bayes.settings import SETTINGS
 from noisyop.linalg.reuse import reusable
 from noisyop.observation import Estimate, Observation
 from noisyop.registry.traits import method
 from noisyop.wavelets.basis import Basis
-
-# The errors of shrunk entries have like signs along a row, and so add up to more than independent
-# ones would. Without this allowance a fit can blame them on a spike at the boundary.
-_COHERENCE, _MOST_VARIANCE = 2.5, 2.0  # the second in units of delta^2
-# Where a log variance is in doubt, the estimate leans low, so that it does not follow a chance
-# excess in a direction that K hardly passes. The band leans high. Both in standard deviations.
-_MEAN_SHIFT, _BAND_SHIFT = -0.5, 1.5
-_TEMPERING = 2.0  # a weight grows with this root of the evidence, since no prior is true
-_NEGLIGIBLE = 20.0  # in a log weight
-# The least noise of a row, as a variance beside data of unit norm. The sums of positive shapes
-# work with the data's covariance, which loses twice as many digits.
-_FLOOR, _POSITIVE_FLOOR = 1e-24, 1e-14
-
-_DETAIL = 0.1  # of the norm of f
 
 
 class _Scaled(NamedTuple):
@@ -52,9 +39,20 @@ class _Scaled(NamedTuple):
 
 @method(workspace=28)
 def empirical_bayes(observation: Observation, nonnegative: bool = False) -> Estimate:
-    """The same estimate as a ``Posterior``, unless K or g is all zero."""
+    """Tuning-free: denoise the operator, then average posteriors under fitted priors.
+
+    Notes
+    -----
+    Each of four priors makes f a sum of atoms (wavelets, cosines, periodic waves or singular vectors)
+    with independent normal weights. Their variances, the hyperparameters, maximize the marginal
+    likelihood p_k of g. The estimate is sum_k w_k E_k[f | g], with w_k proportional to sqrt(p_k).
+    With ``nonnegative``, sums of positive shapes compete too. The answer is a ``Posterior``, unless K
+    or g is all zero. docs/auto.md gives the formulas.
+    """
     basis = observation.basis
-    scaled = _scale_model(observation, _POSITIVE_FLOOR if nonnegative else _FLOOR)
+    scaled = _scale_model(
+        observation, SETTINGS.nonnegative_floor if nonnegative else SETTINGS.floor
+    )
     if isinstance(scaled, Estimate):
         return scaled
     model = scaled.model
@@ -67,7 +65,7 @@ def empirical_bayes(observation: Observation, nonnegative: bool = False) -> Esti
     noise = model.noise(first.posterior.mean**2 + first.posterior.variances)
     del first
     answer = average_models(_fit_rivals(model, basis, level, start))
-    evidence, fitted = _TEMPERING * answer.log_weight, basis.dim(level)
+    evidence, fitted = SETTINGS.tempering * answer.log_weight, basis.dim(level)
     if nonnegative:
         level, answer = (
             basis.depth,
@@ -89,7 +87,7 @@ def empirical_bayes(observation: Observation, nonnegative: bool = False) -> Esti
 
 
 def _scale_model(observation: Observation, floor: float) -> _Scaled | Estimate:
-    """Or else the estimate 0, if K or g is all zero."""
+    """The model with K denoised and with K and g of unit size, or the estimate 0 if either is 0."""
     bases = observation.basis, observation.data_basis
     K, V, operator_unit = _denoise_and_scale(observation.K, observation.delta, *bases)
     data_unit = float(np.linalg.norm(observation.g))
@@ -108,8 +106,8 @@ def _denoise_and_scale(
     K, V = denoise_operator(Observation(K, np.zeros(len(K)), delta, 0.0, columns, rows))
     if unit := float(np.sqrt(np.einsum("ij,ij->j", K, K).max())):
         K /= unit
-        V *= _COHERENCE / unit**2
-        np.minimum(V, _MOST_VARIANCE * (delta / unit) ** 2, out=V)
+        V *= SETTINGS.coherence / unit**2
+        np.minimum(V, SETTINGS.most_variance * (delta / unit) ** 2, out=V)
     return K, V, unit
 
 
@@ -128,11 +126,12 @@ class _Start(NamedTuple):
 def _fit_rivals(
     model: NoisyLinearModel, basis: Basis, level: int, start: _Start
 ) -> list[ModelPosterior]:
+    """The posterior under each prior whose evidence is not negligible."""
     answers: list[ModelPosterior] = []
     for prior in _rival_priors(basis, level, start.gram):
         result = maximize_evidence(model, prior, start.theta, start.noise)
-        log_weight = result.log_evidence / _TEMPERING
-        if all(log_weight > answer.log_weight - _NEGLIGIBLE for answer in answers):
+        log_weight = result.log_evidence / SETTINGS.tempering
+        if all(log_weight > answer.log_weight - SETTINGS.negligible_weight for answer in answers):
             answers.append(_to_samples(result, basis, log_weight))
         del prior, result
     return answers
@@ -140,15 +139,18 @@ def _fit_rivals(
 
 def _rival_priors(basis: Basis, level: int, gram: Array) -> Iterator[priors.Prior]:
     for make in (priors.local_wavelets, priors.cosines, priors.tones):
-        yield make(basis, level)
+        yield priors.build_prior(make, basis, level)
     yield priors.singular_vectors(basis, gram)
 
 
 def _to_samples(result: EvidenceFit, basis: Basis, log_weight: float) -> ModelPosterior:
-    """On the samples. The atoms left out are taken to hold as much as the last octave is unsure."""
+    """A fit's posterior on the samples.
+
+    The atoms that it leaves out are taken to hold as much as its last octave is unsure of.
+    """
     prior = result.prior
-    mean = basis.synthesize(prior.coefficients(result.shifted(_MEAN_SHIFT).mean))
-    wide = result.widened(_BAND_SHIFT)
+    mean = basis.synthesize(prior.coefficients(result.shifted(SETTINGS.mean_shift).mean))
+    wide = result.widened(SETTINGS.band_shift)
     root = basis.synthesize(prior.coefficients(wide.root))
     last_octave = (prior.scale > prior.scale.max() - 1) & (len(prior.scale) < basis.size)
     beyond = float(wide.variances[last_octave].sum() / basis.size)
@@ -170,5 +172,5 @@ def _count_visible_directions(fit: EvidenceFit) -> float:
     """
     f = fit.posterior.mean
     squared_norm = f @ f + fit.posterior.variances.sum()
-    detail = np.full(len(f), np.log(_DETAIL**2 * squared_norm))
+    detail = np.full(len(f), np.log(SETTINGS.visible_detail**2 * squared_norm))
     return float(GaussianPosterior(fit.regression, detail).resolved.sum())

@@ -14,22 +14,8 @@ from scipy.linalg import cho_solve, lapack, solve_triangular
 from noisyop._typing import Array
 from noisyop.estimators.empirical_bayes import priors
 from noisyop.estimators.empirical_bayes.priors import Prior
+from noisyop.estimators.empirical_bayes.settings import SETTINGS
 from noisyop.wavelets.basis import Basis
-
-_ITERATIONS = 30
-_STEP_TOLERANCE = 1e-3  # in log evidence per atom, for one more step
-_LONGEST_STEP = 4.0  # in any log variance
-_LOSS = 6.0  # in log evidence: what a widened prior may cost, beside 1 for each resolved weight
-_NOISE_DRIFT = 0.2  # in any log variance, before the rows are weighted afresh
-
-_SIGNIFICANT = 3.5  # standard deviations
-
-_FIRST_DIMENSION = 32
-_RESTARTS = 3  # a huge f inflates the operator's error, and so hides part of the understatement
-_LARGE_LIFT = 3.0  # in a log variance: the fit may have settled on a mode that misses a level
-_REFIT_MARGIN = 1.0  # in log evidence, for a new fit on the same levels
-_PATIENCE = 5.0  # the loss in log evidence at which a further level is taken back
-_LOOK_AHEAD = 2  # so many levels past the current one are tested jointly, and the rest singly
 
 
 @dataclass(frozen=True)
@@ -58,7 +44,11 @@ class Regression:
 
 
 class GaussianPosterior:
-    """The posterior of a regression's weights, given their prior log variances."""
+    """The posterior of the weights c in y = A c + unit noise, under the prior N(0, diag(sd^2)).
+
+    Its covariance is S = (A'A + diag(sd^-2))^-1 and its mean S A'y. ``log_evidence`` is the log
+    marginal likelihood of the unweighted data, but for a constant.
+    """
 
     def __init__(self, regression: Regression, log_variances: Array) -> None:
         self.sd = np.exp(log_variances / 2)
@@ -115,7 +105,7 @@ class EvidenceFit:
 
         They bound a variance that they do not resolve from above only, which no spread can express.
         """
-        allowed = _LOSS + self.posterior.resolved.sum()
+        allowed = SETTINGS.widening_loss + self.posterior.resolved.sum()
         for shift in deviations * 0.75 ** np.arange(8):
             wide = self.shifted(shift)
             if wide.log_evidence > self.posterior.log_evidence - allowed:
@@ -131,9 +121,25 @@ class EvidenceFit:
 def maximize_evidence(
     model: NoisyLinearModel, prior: Prior, theta: Array, noise: Array, *, follow: bool = False
 ) -> EvidenceFit:
-    """Fisher scoring from the given theta.
+    """Find the hyperparameters theta that maximize log p(g | theta) - |theta|^2 / 2, by Fisher scoring.
 
-    With ``follow``, which needs wavelets for atoms, the noise of the rows follows the estimate.
+    The score of one log variance is ((c / sd)^2 - gamma) / 2, for the weight's posterior mean c, its
+    prior standard deviation sd, and the share gamma of its prior variance that the data remove.
+
+    Parameters
+    ----------
+    model : NoisyLinearModel
+    prior : Prior
+    theta : array
+        Where to start. Missing entries are 0.
+    noise : (m,) array
+        The variance of each row.
+    follow : bool
+        Let that noise follow the estimate. The atoms must then be wavelets.
+
+    References
+    ----------
+    D. MacKay, Bayesian interpolation, Neural Computation 4 (1992) 415-447.
     """
     logging.getLogger(__name__).info("Fitting a prior on %d atoms", len(prior.mean))
     design, loadings = prior.design(model.K), prior.loadings
@@ -144,10 +150,10 @@ def maximize_evidence(
         return GaussianPosterior(regression, prior.log_variances(point))
 
     posterior = posterior_at(theta)
-    for _ in range(_ITERATIONS):
+    for _ in range(SETTINGS.scoring_steps):
         if follow:
             noise = model.noise(posterior.mean**2 + posterior.variances)
-        reweigh = np.abs(np.log(noise / regression.noise)).max() > _NOISE_DRIFT
+        reweigh = np.abs(np.log(noise / regression.noise)).max() > SETTINGS.noise_drift
         if reweigh:
             regression = Regression(design, model.g, noise)
             posterior = posterior_at(theta)
@@ -158,9 +164,9 @@ def maximize_evidence(
         curvature = np.linalg.cholesky(np.eye(len(theta)) + weighted.T @ weighted)
         gradient = score @ loadings - theta
         step = cho_solve((curvature, True), gradient, check_finite=False)
-        if gradient @ step < _STEP_TOLERANCE * len(prior.mean) and not reweigh:
+        if gradient @ step < SETTINGS.step_tolerance * len(prior.mean) and not reweigh:
             break
-        step /= max(1, np.abs(loadings @ step).max() / _LONGEST_STEP)
+        step /= max(1, np.abs(loadings @ step).max() / SETTINGS.longest_step)
         for trial in theta + 3.0 ** -np.arange(5)[:, None] * step:
             candidate = posterior_at(trial)
             if (
@@ -176,20 +182,25 @@ def maximize_evidence(
 
 
 def significant_excess_variance(mean_square: ArrayLike, count: ArrayLike) -> Array:
-    """A pool's variance beyond the noise, or 0 if chance explains it (Wilson and Hilferty)."""
+    """mean_square - 1 where unit noise cannot explain a mean of ``count`` squares, and else 0.
+
+    The limit is Wilson and Hilferty's (1 - a + z sqrt(a))^3, with a = 2 / (9 count), for the z of
+    ``SETTINGS.significance``.
+    """
     spread = 2 / (9 * np.asarray(count))
-    limit = (1 - spread + _SIGNIFICANT * np.sqrt(spread)) ** 3
+    limit = (1 - spread + SETTINGS.significance * np.sqrt(spread)) ** 3
     return np.where(np.greater(mean_square, limit), np.subtract(mean_square, 1), 0.0)
 
 
 def select_level(
     model: NoisyLinearModel, basis: Basis, first_noise: float
 ) -> tuple[int, EvidenceFit]:
-    """The level and its fit. If the residuals refute the noise, it starts again with more.
+    """The finest level that the data inform, and the fit of one variance a level up to it.
 
-    Under too little noise, a fit explains the rest by a huge f in directions that K hardly passes.
+    If the residuals refute the noise, it starts again with more. Under too little noise, a fit explains
+    the rest by a huge f in directions that K hardly passes.
     """
-    for _ in range(_RESTARTS):
+    for _ in range(SETTINGS.restarts):
         level, result = _add_levels(model, basis, first_noise)
         factor = _understatement(result.posterior)
         if factor == 1:
@@ -212,7 +223,9 @@ def _add_levels(
     model: NoisyLinearModel, basis: Basis, first_noise: float
 ) -> tuple[int, EvidenceFit]:
     """Fit one variance a level, on ever more levels, until the finest holds no visible signal."""
-    level = next((j for j in range(basis.depth) if basis.dim(j) >= _FIRST_DIMENSION), basis.depth)
+    level = next(
+        (j for j in range(basis.depth) if basis.dim(j) >= SETTINGS.first_dimension), basis.depth
+    )
     noise = np.full(len(model.g), first_noise)
     current = maximize_evidence(
         model, priors.wavelets(basis, level), np.zeros(1), noise, follow=True
@@ -233,10 +246,12 @@ def _refine(
     finer = min(max(level, max(visible, default=0) + 1), basis.depth)
     prior = priors.wavelets(basis, finer)
     theta, lift = _lift_variances(prior, current.theta, visible)
-    if finer == level and lift < _LARGE_LIFT:
+    if finer == level and lift < SETTINGS.large_lift:
         return None
     trial = maximize_evidence(model, prior, theta, current.regression.noise, follow=True)
-    needed = current.log_evidence + (_REFIT_MARGIN if finer == level else -_PATIENCE)
+    needed = current.log_evidence + (
+        SETTINGS.refit_margin if finer == level else -SETTINGS.patience
+    )
     return None if trial.log_evidence < needed else (finer, trial)
 
 
@@ -245,12 +260,12 @@ def _visible_levels(
 ) -> dict[int, float]:
     """The levels that explain more of the data than chance would, with their variances."""
     precisions = np.einsum("ij,ij,i->j", model.K, model.K, 1 / current.regression.noise) + 1e-30
-    gains = _explained_squares(model, basis.dim(level + _LOOK_AHEAD), current, precisions)
-    variances = np.bincount(basis.levels, gains) / np.bincount(basis.levels, precisions)
+    squares = _explained_squares(model, basis.dim(level + SETTINGS.look_ahead), current, precisions)
+    variances = np.bincount(basis.levels, squares) / np.bincount(basis.levels, precisions)
     return {
         j: variance
         for j, variance in enumerate(variances)
-        if _exceeds_chance(gains[basis.levels == j], leap=j - level)
+        if _exceeds_chance(squares[basis.levels == j], leap=j - level)
     }
 
 
@@ -260,7 +275,7 @@ def _explained_squares(
     """What each wavelet explains beyond the coarser ones. By chance it is chi-squared, or less.
 
     That is exact for the first ``near``. The Gram matrix of the rest would cost more than the whole
-    fit, so each of those is tested alone against the residual.
+    fit, so each of those is tested alone asquarest the residual.
     """
     noise, f = current.regression.noise, current.posterior.mean
     vague_prior = np.log(np.maximum(max(1.0, f @ f), 1e4 / precisions[:near]))
@@ -271,15 +286,15 @@ def _explained_squares(
     return np.concatenate([in_turn, alone])
 
 
-def _exceeds_chance(gains: Array, leap: int) -> bool:
-    """Whether a level's gains do so, together or singly. A leap asks for more evidence."""
-    count, sigmas = len(gains), 3 if leap <= 1 else 6
-    if leap <= _LOOK_AHEAD:
+def _exceeds_chance(squares: Array, leap: int) -> bool:
+    """Whether a level's squares do so, together or singly. A leap asks for more evidence."""
+    count, sigmas = len(squares), 3 if leap <= 1 else 6
+    if leap <= SETTINGS.look_ahead:
         limit_of_sum = count + sigmas * np.sqrt(2 * count) + 2
-    else:  # gains that were tested singly are not independent
+    else:  # squares that were tested singly are not independent
         limit_of_sum = 4 * count + sigmas**2
     limit_of_largest = 2 * np.log(count) + sigmas**2
-    return bool(gains.sum() > limit_of_sum or gains.max() > limit_of_largest)
+    return bool(squares.sum() > limit_of_sum or squares.max() > limit_of_largest)
 
 
 def _lift_variances(

@@ -16,6 +16,7 @@ from noisyop.estimators.empirical_bayes.evidence import (
     NoisyLinearModel,
     Regression,
 )
+from noisyop.estimators.empirical_bayes.settings import SETTINGS
 from noisyop.estimators.empirical_bayes.sparse_bayes import (
     PROFILES,
     Dictionary,
@@ -25,15 +26,6 @@ from noisyop.estimators.empirical_bayes.sparse_bayes import (
 )
 from noisyop.observation import Estimate
 from noisyop.wavelets.basis import Basis
-
-_SPARSE_TEMPERING = (
-    4.0  # more than for the smooth priors, since these follow the noise more closely
-)
-_SPARSE_NEGLIGIBLE = 10.0  # in a log weight
-_FAINT = 0.03  # a direction in which all of f would show less than this, beside unit noise
-# In log evidence. The free priors spend most of their mass on an f that is negative somewhere.
-_ALLOWANCE = 8.0
-_SLACK = 1e-3  # of the mean variance: what lets one sample move alone, to reach 0
 
 
 class ModelPosterior(NamedTuple):
@@ -50,13 +42,20 @@ class ModelPosterior(NamedTuple):
 class Posterior(Estimate):
     """An estimate with its whole covariance, and what a review of it needs.
 
-    Attributes:
-        root: R, with R'R the covariance of the samples but for ``beyond``.
-        beyond: The variance that each sample has in detail finer than the estimate's level.
-        log_evidence: Of the data in their own units, so that it compares two forms of one K.
-        influence: Each row's share in the noise of the estimate.
-        operator_part: The operator's part of each row's noise.
-        visible: In how many directions the data would show a change of f.
+    Attributes
+    ----------
+    root
+        R, with R'R the covariance of the samples but for ``beyond``.
+    beyond
+        The variance that each sample has in detail finer than the estimate's level.
+    log_evidence
+        Of the data in their own units, so that it compares two forms of one K.
+    influence
+        Each row's share in the noise of the estimate.
+    operator_part
+        The operator's part of each row's noise.
+    visible
+        In how many directions the data would show a change of f.
     """
 
     root: Array
@@ -75,7 +74,10 @@ def _model_weights(answers: Sequence[ModelPosterior]) -> Array:
 
 
 def average_models(answers: Sequence[ModelPosterior]) -> ModelPosterior:
-    """The mixture's mean and covariance: that within each answer, plus that between them."""
+    """The mixture of posteriors with weights w_k proportional to exp(log_weight_k).
+
+    Its mean is m = sum w_k m_k, and its covariance sum w_k (C_k + (m_k - m)(m_k - m)').
+    """
     weights = _model_weights(answers)
     means = np.array([answer.mean for answer in answers])
     mean = weights @ means
@@ -89,7 +91,10 @@ def average_models(answers: Sequence[ModelPosterior]) -> ModelPosterior:
 def average_nonnegative_models(
     model: NoisyLinearModel, basis: Basis, noise: Array, free: ModelPosterior, free_evidence: float
 ) -> ModelPosterior:
-    """The average of the free answer, conditioned on f >= 0, and of sums of positive shapes."""
+    """Average, by their evidence, sums of positive shapes and the ``free`` posterior bounded at 0.
+
+    ``noise`` is the variance of each row, and ``free_evidence`` the log evidence of ``free``.
+    """
     matrix, data, offset = _compress_system(model, basis, noise, np.abs(free.mean).sum())
     size = float(np.abs(free.mean).sum() + np.sqrt(free.variance.sum()))
     fits = []
@@ -98,11 +103,11 @@ def average_nonnegative_models(
         family = build_dictionary(name, basis.shape)
         fits.append((fit_sparse_bayes(matrix, data, family, size), family))
     best = max((fit.log_evidence for fit, _ in fits), default=-np.inf)
-    least = best - _SPARSE_NEGLIGIBLE * _SPARSE_TEMPERING
+    least = best - SETTINGS.negligible_sparse_weight * SETTINGS.sparse_tempering
     answers = [
         _sparse_posterior(x, family, matrix, data) for x, family in fits if x.log_evidence > least
     ]
-    if (evidence := free_evidence - offset + _ALLOWANCE) > least:
+    if (evidence := free_evidence - offset + SETTINGS.sign_allowance) > least:
         answers.append(_condition_on_nonnegative(free, evidence, matrix))
     return average_models(answers)
 
@@ -115,12 +120,12 @@ def _compress_system(
     The last item is what the other directions and the weights add to every log evidence.
     """
     weights = noise**-0.5
-    left, gains, right = np.linalg.svd(model.K * weights[:, None], full_matrices=False)
-    passed = gains * size > _FAINT
+    left, sigma, right = np.linalg.svd(model.K * weights[:, None], full_matrices=False)
+    passed = sigma * size > SETTINGS.faint_direction
     whole = model.g * weights
     data = whole @ left[:, passed]
     rest = whole - left[:, passed] @ data
-    matrix = basis.synthesize(gains[passed, None] * right[passed])
+    matrix = basis.synthesize(sigma[passed, None] * right[passed])
     return matrix, data, float(-(rest @ rest + np.log(noise).sum()) / 2)
 
 
@@ -136,7 +141,9 @@ def _sparse_posterior(
     root = np.vstack(
         [GaussianPosterior(regression, np.zeros(len(prior))).root @ factor.T, fit.means - mean]
     )
-    return ModelPosterior(fit.log_evidence / _SPARSE_TEMPERING, mean, np.sum(root**2, axis=0), root)
+    return ModelPosterior(
+        fit.log_evidence / SETTINGS.sparse_tempering, mean, np.sum(root**2, axis=0), root
+    )
 
 
 def _condition_on_nonnegative(
@@ -145,7 +152,7 @@ def _condition_on_nonnegative(
     """The likeliest f >= 0 under the free posterior, whose evidence pays for the move."""
     mean, distance = free.mean, 0.0
     if mean.min() < 0:
-        slack = free.beyond + _SLACK * free.variance.mean()
+        slack = free.beyond + SETTINGS.slack * free.variance.mean()
         covariance = free.root.T @ free.root + _unnoticed_covariance(matrix, slack)
         factor = np.linalg.cholesky(covariance)
         standard = solve_triangular(factor, mean, lower=True)
@@ -157,7 +164,7 @@ def _condition_on_nonnegative(
         np.vstack([free.root, mean - free.mean]),
     )
     return ModelPosterior(
-        (log_evidence - distance / 2) / _SPARSE_TEMPERING, mean, variance, root, free.beyond
+        (log_evidence - distance / 2) / SETTINGS.sparse_tempering, mean, variance, root, free.beyond
     )
 
 

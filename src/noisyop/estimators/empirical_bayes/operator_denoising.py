@@ -9,15 +9,9 @@ from numpy.typing import NDArray
 
 from noisyop._typing import Array
 from noisyop.estimators.empirical_bayes.evidence import significant_excess_variance
+from noisyop.estimators.empirical_bayes.settings import SETTINGS
 from noisyop.observation import Observation
 from noisyop.wavelets.basis import Basis, Subband
-
-_PARENT_WIDTH = 1.5  # in the coarser level's cells
-
-_ROUNDING = 1e-14  # of the largest entry: less noise than this is none
-_LARGE = 16.0  # a square that counts on its own
-_CLIP = 9.0  # the most that one square can add to a row, or pass on to the next level
-_DECAY = 2.0  # the least factor by which squares fall per level and dimension, as at a jump
 
 
 class Diagonals(NamedTuple):
@@ -34,6 +28,7 @@ class Diagonals(NamedTuple):
 
 @lru_cache(maxsize=1)
 def index_diagonals(rows: Basis, columns: Basis) -> Diagonals:
+    """Number the diagonals of a Galerkin matrix between these two bases."""
     index = np.empty((rows.size, columns.size), dtype=np.intp)
     first, neighbours = 0, []
     for row_band, column_band in product(rows.bands, columns.bands):
@@ -55,7 +50,7 @@ def parent_weights(basis: Basis, level: int) -> Array:
     weights = np.ones(())
     for here, there, cells in zip(_centres(fine), _centres(coarse), coarse[0].shape, strict=True):
         gap = np.abs(here[:, None] - there)
-        gap = np.minimum(gap, 1 - gap) * (cells / _PARENT_WIDTH)
+        gap = np.minimum(gap, 1 - gap) * (cells / SETTINGS.parent_width)
         weights = weights * np.maximum(1 - gap**2 / 7, 0) ** 2  # a bell with that deviation
     return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
@@ -74,9 +69,15 @@ def _centres(bands: list[Subband]) -> Array:
 
 
 def denoise_operator(observation: Observation) -> tuple[Array, Array]:
-    """The operator's posterior mean, and the posterior variance of each of its entries."""
+    """The posterior mean and variance of each entry of K, both of shape (m, n).
+
+    In units of the noise, an entry is the mean along its diagonal plus a deviation x. Each has a
+    normal prior, whose variance v is estimated by pooling over entries that are alike. The posterior
+    mean of a deviation is then x v / (1 + v), and its variance v / (1 + v). These matrices are the
+    largest arrays that the method holds, so the steps work in place.
+    """
     rows, columns = observation.data_basis, observation.basis
-    if observation.delta <= _ROUNDING * max(observation.K.max(), -observation.K.min()):
+    if observation.delta <= SETTINGS.rounding * max(observation.K.max(), -observation.K.min()):
         return observation.K.copy(), np.zeros(observation.K.shape)
     entries, noise = _in_units_of_noise(observation)
     layout = index_diagonals(rows, columns)
@@ -133,7 +134,7 @@ def _prior_variances(deviations: Array, layout: Diagonals, rows: Basis, columns:
     """The largest that a deviation's diagonal, own size, row, column or coarser level suggests."""
     squares = np.square(deviations)
     variances = significant_excess_variance(layout.average(squares), layout.length)[layout.of_entry]
-    np.maximum(variances, squares, out=variances, where=squares > _LARGE)
+    np.maximum(variances, squares, out=variances, where=squares > SETTINGS.large_square)
     _pool_rows(variances, squares, columns)
     _pool_rows(variances.T, squares.T, rows)
     for level in range(1, max(rows.depth, columns.depth) + 1):
@@ -145,7 +146,7 @@ def _prior_variances(deviations: Array, layout: Diagonals, rows: Basis, columns:
 def _pool_rows(variances: Array, squares: Array, columns: Basis) -> None:
     """Raise each row's variances to its excess within a band. This finds the edges' wavelets."""
     for band in columns.bands:
-        clipped = np.minimum(squares[:, band.span], _CLIP)
+        clipped = np.minimum(squares[:, band.span], SETTINGS.clipped_square)
         pooled = significant_excess_variance(clipped.mean(axis=1), clipped.shape[1])
         found = np.flatnonzero(pooled)
         variances[found, band.span] = np.maximum(variances[found, band.span], pooled[found, None])
@@ -165,8 +166,8 @@ def _inherit(
     width = columns.dim(up_to)
     above, here = np.s_[start:middle, :width], np.s_[middle:stop, :width]
     kept = _wiener_factor(variances[above])
-    energy = np.minimum(kept + kept**2 * squares[above], _CLIP)
-    pattern = parent_weights(rows, level) @ (energy / _DECAY**rows.d)
+    energy = np.minimum(kept + kept**2 * squares[above], SETTINGS.clipped_square)
+    pattern = parent_weights(rows, level) @ (energy / SETTINGS.level_decay**rows.d)
     inherited = pattern * _inherited_share(pattern, squares[here], columns)
     np.maximum(variances[here], inherited, out=variances[here])
 

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache, wraps
+from functools import lru_cache
 from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
 
 from noisyop._typing import Array
+from noisyop.estimators.empirical_bayes.settings import SETTINGS
 from noisyop.linalg.reuse import reusable
 from noisyop.wavelets.basis import Basis
 
@@ -20,15 +21,12 @@ class _Decay(NamedTuple):
     sd: float
 
 
-_ROUGH, _SMOOTH = _Decay(1.0, 1.5), _Decay(2.5, 3.0)
-# Standard deviations of log variances:
-_SIZE_SD = 10.0  # of them all: next to no information
-_FIRST_SLOPE_SD = 5.0  # of the step down from the constant, which an offset can make large
-_TREND_SD = 4.0  # of the polynomials' deviation, so that a periodic signal can do without them
-_LOCAL_SD = 2.0  # of one atom's own deviation
-_SLOPE_MEMORY = 0.3  # the correlation of successive decays
-_OWN_SHARE = 0.02  # of a deviation, that no neighbour shares
-_TIE = 0.1  # eigenvalues whose logarithms are this close share their rank
+def _rough() -> _Decay:
+    return _Decay(SETTINGS.rough_slope, SETTINGS.rough_slope_sd)
+
+
+def _smooth() -> _Decay:
+    return _Decay(SETTINGS.smooth_slope, SETTINGS.smooth_slope_sd)
 
 
 @dataclass(frozen=True)
@@ -63,48 +61,48 @@ def _design(matrix: Array, leading: int, atoms: Array) -> Array:
     return np.hstack([matrix[:, :leading], matrix @ atoms.T])
 
 
-def _kept_if_small(make: Callable[[Basis, int], Prior]) -> Callable[[Basis, int], Prior]:
+def build_prior(make: Callable[[Basis, int], Prior], basis: Basis, level: int) -> Prior:
     """A study asks for the same priors again and again, but a large one is not worth its memory."""
-    kept, shared = lru_cache(maxsize=4)(make), reusable(make)
+    return (_kept if basis.dim(level) <= 512 else _shared)(make, basis, level)
 
-    @wraps(make)
-    def prior(basis: Basis, level: int) -> Prior:
-        return (kept if basis.dim(level) <= 512 else shared)(basis, level)
 
-    return prior
+def _make(make: Callable[[Basis, int], Prior], basis: Basis, level: int) -> Prior:
+    return make(basis, level)
+
+
+_kept, _shared = lru_cache(maxsize=12)(_make), reusable(_make)
 
 
 def wavelets(basis: Basis, level: int) -> Prior:
     """The wavelets of V_level, with one variance a level."""
     scale = basis.levels[: basis.dim(level)].astype(float)
-    return Prior(len(scale), np.empty((0, basis.size)), scale, *_power_law(scale, basis.d, _ROUGH))
+    return Prior(
+        len(scale), np.empty((0, basis.size)), scale, *_power_law(scale, basis.d, _rough())
+    )
 
 
-@_kept_if_small
 def local_wavelets(basis: Basis, level: int) -> Prior:
-    """The same, with deviations that overlapping wavelets share: for spikes, jumps and edges."""
+    """Wavelets whose log variances deviate together where they overlap: for spikes, jumps and edges."""
     plain = wavelets(basis, level)
     footprints = _unit_rows(np.abs(basis.synthesize(np.eye(plain.leading))))
-    return _with_trend(basis, plain.atoms, plain.scale, _ROUGH, footprints @ footprints.T)
+    return _with_trend(basis, plain.atoms, plain.scale, _rough(), footprints @ footprints.T)
 
 
-@_kept_if_small
 def cosines(basis: Basis, level: int) -> Prior:
-    """As many of the slowest cosines: for signals that are alike everywhere."""
+    """The slowest cosines, as many as V_level has wavelets: for signals that are alike everywhere."""
     frequencies, radius = _slowest(np.indices(basis.shape, dtype=float), basis.dim(level))
     factors = zip(frequencies, basis.grid(), strict=True)
     waves = np.prod([np.cos(np.pi * np.outer(k, x)) for k, x in factors], axis=0)
-    return _with_trend(basis, waves, _octaves(radius), _ROUGH)
+    return _with_trend(basis, waves, _octaves(radius), _rough())
 
 
-@_kept_if_small
 def tones(basis: Basis, level: int) -> Prior:
     """Periodic waves, with deviations that close frequencies share: for narrow-band signals."""
     frequencies, radius = _slowest(basis.frequencies(), basis.dim(level))
     phases = 2 * np.pi * frequencies.T @ np.reshape(basis.grid(), (basis.d, -1))
     waves = np.cos(phases - np.pi / 4)  # Hartley's real form of the Fourier basis
     closeness = np.exp(-np.abs(radius[:, None] - radius))
-    return _with_trend(basis, waves, _octaves(2 * radius), _SMOOTH, closeness)
+    return _with_trend(basis, waves, _octaves(2 * radius), _smooth(), closeness)
 
 
 def singular_vectors(basis: Basis, gram: Array) -> Prior:
@@ -114,10 +112,10 @@ def singular_vectors(basis: Basis, gram: Array) -> Prior:
     """
     values, vectors = np.linalg.eigh(gram)
     logs = np.log(values.clip(1e-12 * values[-1] + 1e-300))
-    ranks = (np.tanh((logs - logs[:, None]) / _TIE).sum(axis=1) + len(logs) - 1) / 2
+    ranks = (np.tanh((logs - logs[:, None]) / SETTINGS.tie).sum(axis=1) + len(logs) - 1) / 2
     scale = _octaves(ranks.clip(0) ** (1 / basis.d))
     atoms = np.pad(vectors.T, ((0, 0), (0, basis.size - len(gram))))
-    return Prior(0, atoms, scale, *_power_law(scale, basis.d, _SMOOTH))
+    return Prior(0, atoms, scale, *_power_law(scale, basis.d, _smooth()))
 
 
 def _octaves(half_waves: Array) -> Array:
@@ -143,10 +141,12 @@ def _with_trend(
     polynomials, degrees = _polynomials(basis)
     count, scale = len(scale), np.r_[scale, degrees]
     mean, loadings = _power_law(scale, basis.d, decay)
-    deviations = [_TREND_SD * (np.arange(len(scale)) >= count)[:, None]]
+    deviations = [SETTINGS.trend_sd * (np.arange(len(scale)) >= count)[:, None]]
     if closeness is not None:
-        local = np.linalg.cholesky((1 - _OWN_SHARE) * closeness + _OWN_SHARE * np.eye(count))
-        deviations.append(np.pad(_LOCAL_SD * local, ((0, len(degrees)), (0, 0))))
+        local = np.linalg.cholesky(
+            (1 - SETTINGS.own_share) * closeness + SETTINGS.own_share * np.eye(count)
+        )
+        deviations.append(np.pad(SETTINGS.local_sd * local, ((0, len(degrees)), (0, 0))))
     atoms = basis.analyze(_unit_rows(np.vstack([waves, polynomials])))
     return Prior(count - len(waves), atoms, scale, mean, np.hstack([loadings, *deviations]))
 
@@ -164,11 +164,11 @@ def _polynomials(basis: Basis) -> tuple[Array, Array]:
 def _power_law(scale: Array, d: int, decay: _Decay) -> tuple[Array, Array]:
     """The mean and loadings of log variances, piecewise linear in the scale with random slopes."""
     octaves = np.arange(np.ceil(scale.max()))
-    slopes = decay.sd**2 * _SLOPE_MEMORY ** np.abs(octaves[:, None] - octaves)
-    slopes[:1, :1] = _FIRST_SLOPE_SD**2
+    slopes = decay.sd**2 * SETTINGS.slope_memory ** np.abs(octaves[:, None] - octaves)
+    slopes[:1, :1] = SETTINGS.first_slope_sd**2
     drift = np.clip(scale[:, None] - octaves, 0, 1) @ np.linalg.cholesky(slopes)
     mean = -(2 * decay.smoothness + d) * np.log(2) * scale
-    return mean, np.c_[np.full(len(scale), _SIZE_SD), drift]
+    return mean, np.c_[np.full(len(scale), SETTINGS.size_sd), drift]
 
 
 def _unit_rows(matrix: Array) -> Array:

@@ -15,12 +15,7 @@ from scipy import sparse
 from scipy.linalg import lapack, solve_triangular
 
 from noisyop._typing import Array
-
-_SIZING, _GENTLE, _FAST = 4, 4, 10  # rounds: of one factor for all, then of each variance alone
-_FADE = 0.1  # the most that a variance falls in a round
-_UNUSED_ATOM = 1e-3  # an unused atom whose prior adds less than this to the noise is dropped
-_ATOMS_A_SAMPLE = 10  # about as many as a profile has
-_NEWTON_STEPS = 100
+from noisyop.estimators.empirical_bayes.settings import SETTINGS
 
 
 class Profile(NamedTuple):
@@ -29,16 +24,13 @@ class Profile(NamedTuple):
     narrowest: float  # in samples
     ratio: float  # of one width to the last
     spacing: float  # of the centres, in widths. A sharper edge needs a finer one.
-    # The first variances grow with this power of the width. So where the data cannot tell a bump
-    # from a line, a fit ends at the bump: the smaller error if it is the wrong one.
-    power: float
 
 
 PROFILES = {
-    "bells": Profile(lambda u: np.exp(-(u**2) / 2), 6.0, 0.7, 1.3, 0.5, 7),
-    "domes": Profile(lambda u: 1 - u**2, 1.0, 1.5, 1.3, 0.2, 4),
-    "boxes": Profile(np.ones_like, 1.0, 1.0, 1.2, 0.08, 4),
-    "lines": Profile(np.ones_like, 1.0, np.inf, 2, 1, 0),  # no width is narrow enough
+    "bells": Profile(lambda u: np.exp(-(u**2) / 2), 6.0, 0.7, 1.3, 0.5),
+    "domes": Profile(lambda u: 1 - u**2, 1.0, 1.5, 1.3, 0.2),
+    "boxes": Profile(np.ones_like, 1.0, 1.0, 1.2, 0.08),
+    "lines": Profile(np.ones_like, 1.0, np.inf, 2, 1),  # no width is narrow enough
 }
 
 
@@ -49,7 +41,10 @@ class Dictionary(NamedTuple):
 
 @lru_cache(maxsize=len(PROFILES))
 def build_dictionary(name: str, grid: tuple[int, ...]) -> Dictionary:
-    """In an image they are products of the profile along each axis, and lie half as densely."""
+    """The named profile at every width and place on the grid, each of unit sum, and the single samples.
+
+    In an image they are products of the profile along each axis, and lie half as densely.
+    """
     profile, d = PROFILES[name], len(grid)
     blocks, width = [sparse.eye_array(int(np.prod(grid)))], profile.narrowest
     while width < max(grid):
@@ -60,7 +55,8 @@ def build_dictionary(name: str, grid: tuple[int, ...]) -> Dictionary:
         width *= profile.ratio**d
     atoms = sparse.vstack(blocks, format="csr")
     extent = (atoms.power(2).sum(axis=1) * atoms.shape[1]) ** (-1 / d)  # as a share of a side
-    return Dictionary(atoms, extent**profile.power)
+    power = {"bells": SETTINGS.bell_power, "lines": 0}.get(name, SETTINGS.flat_power)
+    return Dictionary(atoms, extent**power)
 
 
 def _shifted_profiles(profile: Profile, width: float, step: float, n: int) -> Any:
@@ -88,31 +84,50 @@ class Mode:
 
 
 def fit_sparse_bayes(matrix: Array, data: Array, shapes: Dictionary, size: float) -> SparseFit:
-    """For data = matrix @ f + unit noise, where f sums to about ``size``."""
+    """Fit f = sum_i c_i a_i, with c_i >= 0 and a prior variance v_i for each atom a_i.
+
+    In turn, c minimizes |data - matrix f|^2 + sum c_i^2 / v_i, and MacKay's update sets
+    v_i = c_i^2 / gamma_i, where gamma_i is the share of v_i that the data remove.
+
+    Parameters
+    ----------
+    matrix : (m, n) array
+    data : (m,) array
+        With noise of unit variance.
+    shapes : Dictionary
+    size : float
+        About the sum of f.
+
+    References
+    ----------
+    M. Tipping, J. Mach. Learn. Res. 1 (2001) 211-244.
+    """
     design, atoms = shapes.atoms @ matrix.T, shapes.atoms
     variances = size**2 * shapes.variances
     mode = nonnegative_ridge(design, data, variances, 1e-9 * data)
-    for _ in range(_SIZING):
+    for _ in range(SETTINGS.sizing_rounds):
         used = np.sum(mode.weights**2 / variances) / (mode.resolved.sum() + 1e-12)
-        variances = variances * np.clip(used, _FADE**2, _FADE**-2)
+        variances = variances * np.clip(used, SETTINGS.fade**2, SETTINGS.fade**-2)
         mode = nonnegative_ridge(design, data, variances, mode.residual)
-    for _ in range(_GENTLE):
+    for _ in range(SETTINGS.gentle_rounds):
         variances = variances * _mackay_factors(mode, variances, power=0.5)
         mode = nonnegative_ridge(design, data, variances, mode.residual)
 
     early, means = variances + _unnoticed_variances(design, atoms, mode.weights @ atoms), []
-    for _ in range(_FAST):
+    for _ in range(SETTINGS.fast_rounds):
         variances = variances * _mackay_factors(mode, variances, power=1.0)
         kept = (mode.weights > 0) | (
-            variances * np.einsum("ij,ij->i", design, design) > _UNUSED_ATOM
+            variances * np.einsum("ij,ij->i", design, design) > SETTINGS.faint_atom
         )
         design, atoms, variances = design[kept], atoms[kept], variances[kept]
         mode = nonnegative_ridge(design, data, variances, mode.residual)
         means.append(mode.weights @ atoms)
     # The variances were fitted, so each resolved weight pays for its choice among the atoms.
-    charge = mode.resolved.sum() * np.log(_ATOMS_A_SAMPLE * atoms.shape[1])
+    charge = mode.resolved.sum() * np.log(SETTINGS.atoms_per_sample * atoms.shape[1])
     return SparseFit(
-        np.array([means[_FAST // 2 - 1], means[-1]]), early, mode.log_evidence - charge
+        np.array([means[SETTINGS.fast_rounds // 2 - 1], means[-1]]),
+        early,
+        mode.log_evidence - charge,
     )
 
 
@@ -122,21 +137,26 @@ def _unnoticed_variances(design: Array, atoms: Any, f: Array) -> Array:
     A fit lets the variance of an unused atom fade even where K sees nothing. The band must not.
     """
     heights = atoms.max(axis=1).toarray().ravel() / (f.max() + 1e-100)
-    return np.asarray(1 / (np.einsum("ij,ij->i", design, design) + heights**2) / _ATOMS_A_SAMPLE)
+    return np.asarray(
+        1 / (np.einsum("ij,ij->i", design, design) + heights**2) / SETTINGS.atoms_per_sample
+    )
 
 
 def _mackay_factors(mode: Mode, variances: Array, power: float) -> Array:
     """MacKay's update for power 1. Its square root is slower, and never lowers the evidence."""
-    return np.maximum((mode.weights**2 / variances / (mode.resolved + 1e-300)) ** power, _FADE)
+    return np.maximum(
+        (mode.weights**2 / variances / (mode.resolved + 1e-300)) ** power, SETTINGS.fade
+    )
 
 
 def nonnegative_ridge(design: Array, data: Array, variances: Array, residual: Array) -> Mode:
-    """By Newton's method on the dual, whose unknown is the residual r, from the one given.
+    """The c >= 0 that minimizes |data - c @ design|^2 + sum(c^2 / variances).
 
-    The weights are variances * max(design @ r, 0).
+    Newton's method solves the dual, whose unknown is the residual r, starting from the one given. Then
+    c = variances * max(design @ r, 0). ``design`` has a row for each atom.
     """
     pull = design @ residual
-    for _ in range(_NEWTON_STEPS):
+    for _ in range(SETTINGS.newton_steps):
         used = pull > 0
         scaled = design[used] * np.sqrt(variances[used])[:, None]
         covariance = scaled.T @ scaled

@@ -6,22 +6,27 @@ See Y. M. Lu, "Householder Dice", IEEE Trans. Inf. Theory 67, 2021.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse.linalg import LinearOperator
 
 from noisyop import limits
 from noisyop._typing import Array
 from noisyop.errors import NotApplicable
 from noisyop.linalg.krylov import GrowingMatrix, OrthonormalBasis
+from noisyop.operators.base import Operator
 from noisyop.wavelets.basis import Basis
 
 
-class LazyGaussianMatrix:
-    """A matrix of standard normals, known by its products so far. Side 1 is its transpose."""
+class LazyGaussianMatrix(Operator):
+    """A matrix of standard normals, known by its products so far."""
 
     def __init__(self, rows: int, columns: int, stream: np.random.Generator) -> None:
+        super().__init__(rows, columns)
         self._stream = stream
+        # For the matrix and for its adjoint:
         self._asked = OrthonormalBasis(columns), OrthonormalBasis(rows)
         self._answers = GrowingMatrix(rows), GrowingMatrix(columns)
 
@@ -29,7 +34,13 @@ class LazyGaussianMatrix:
     def stored(self) -> int:
         return sum(each.rows.size for each in (*self._asked, *self._answers))
 
-    def times(self, x: Array, side: int) -> Array:
+    def _matvec(self, x: Array) -> Array:
+        return self._answer(np.ravel(x), 0)
+
+    def _rmatvec(self, y: Array) -> Array:
+        return self._answer(np.ravel(y), 1)
+
+    def _answer(self, x: Array, side: int) -> Array:
         asked, answers = self._asked[side], self._answers[side]
         if asked.add(x, float(np.linalg.norm(x))):
             fresh = self._stream.standard_normal(answers.rows.shape[1:])
@@ -67,10 +78,15 @@ class LazyOperatorNoise:
         self._stream = stream
         self._pieces: list[_Piece] = []
         self._reach = len(self.corner)
-        self._surrendered = False
+        self._rng_taken = False
 
-    def times(self, x: Array, side: int) -> Array:
-        """B_j x, or on side 1 its transpose's, for the level j that x fills."""
+    def on(self, dim: int) -> LinearOperator:
+        """B_j, for the level j of that dimension."""
+        matvec, rmatvec = (partial(self._multiply, side=side) for side in (0, 1))
+        return LinearOperator((dim, dim), matvec, rmatvec, dtype=float)
+
+    def _multiply(self, x: Array, side: int) -> Array:
+        x = np.ravel(x)
         self._require_unseen(len(x) > len(self.corner))
         self._extend(len(x))
         if sum(piece.gaussian.stored for piece in self._pieces) > limits.REMEMBERED_NUMBERS:
@@ -83,7 +99,7 @@ class LazyOperatorNoise:
         image[:inner] = (self.corner.T if side else self.corner) @ padded[:inner]
         for spans, gaussian in self._pieces:
             if spans[side].start < len(x):
-                image[spans[side]] += gaussian.times(padded[spans[1 - side]], side)
+                image[spans[side]] += (gaussian.T if side else gaussian) @ padded[spans[1 - side]]
         return image[: len(x)]
 
     def can_form(self, dim: int) -> bool:
@@ -106,18 +122,18 @@ class LazyOperatorNoise:
     def multiplied(self) -> bool:
         return bool(self._pieces)
 
-    def surrender(self) -> np.random.Generator:
+    def take_rng(self) -> np.random.Generator:
         """The stream, for a caller that draws single entries outside the corner, once."""
         self._require_unseen(True)
-        self._surrendered = True
+        self._rng_taken = True
         self._require_unseen(self.multiplied)
         return self._stream
 
     def _require_unseen(self, needed: bool) -> None:
-        if needed and self._surrendered:
+        if needed and self._rng_taken:
             raise NotApplicable(
                 "a noisy operator that is never formed can be multiplied, or thresholded once, "
-                "but not both. Remove MATRIX_FREE from the method's file."
+                "but not both. Remove matrix_free from the method's traits."
             )
 
     def _extend(self, dim: int) -> None:

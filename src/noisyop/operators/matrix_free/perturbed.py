@@ -9,12 +9,13 @@ from abc import abstractmethod
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse.linalg import LinearOperator
 
 from noisyop import limits
 from noisyop._typing import Array
 from noisyop.errors import NotApplicable
 from noisyop.linalg.krylov import gmres, is_positive_definite
-from noisyop.operators.base import DenseOperator, Operator
+from noisyop.operators.base import DenseOperator, ObservedOperator
 from noisyop.operators.galerkin import (
     BlockCirculant,
     DiagonalizedOperator,
@@ -36,24 +37,26 @@ STRAY = 5.0  # in units of delta
 _CROWDED = 0.1  # the share of entries from which it is quicker to draw them all
 
 
-class PreconditionedOperator(Operator):
+class PreconditionedOperator(ObservedOperator):
     """A matrix A near the exact one, with its rows weighted."""
 
-    def __init__(self, exact: DiagonalizedOperator, weights: Array | None) -> None:
-        self.shape = (exact.basis.size, exact.basis.size)
-        self._exact = exact
+    def __init__(
+        self, exact: DiagonalizedOperator, A: LinearOperator, weights: Array | None
+    ) -> None:
+        super().__init__(*exact.shape)
+        self._exact, self._A = exact, A
         self._weights = np.ones(exact.basis.size) if weights is None else weights
 
-    def matvec(self, x: Array) -> Array:
-        return self._weights * self._times(np.ravel(x), 0)
+    def _matvec(self, x: Array) -> Array:
+        return np.asarray(self._weights * self._A.matvec(np.ravel(x)))
 
-    def rmatvec(self, y: Array) -> Array:
-        return self._times(self._weights * np.ravel(y), 1)
+    def _rmatvec(self, y: Array) -> Array:
+        return np.asarray(self._A.rmatvec(self._weights * np.ravel(y)))
 
     def solve(self, g: Array) -> Array | None:
         if self._converges():
             data = g / self._weights
-            start = self._exact.invert(data)
+            start = self._invert(data)
             change = gmres(self._relative, self._residual(start, data), TOLERANCE, _SOLVE_STEPS)
             if change is not None:
                 return start + change
@@ -71,9 +74,9 @@ class PreconditionedOperator(Operator):
             return True
 
         def slack(y: Array) -> Array:
-            x = self._exact.invert(y / self._weights)
+            x = self._invert(y / self._weights)
             excess = self.rmatvec(self.matvec(x)) - bound**2 * x
-            return self._exact.invert(excess, transposed=True) / self._weights
+            return np.asarray(self._exact.inverse.rmatvec(excess) / self._weights)
 
         answer = is_positive_definite(slack, self.shape[0], _BOUND_STEPS)
         if answer is None and (formed := self._formed()):
@@ -88,21 +91,20 @@ class PreconditionedOperator(Operator):
             "the matrix. Lower the level, or give the cut-off tau."
         )
 
+    def _invert(self, y: Array) -> Array:
+        return np.asarray(self._exact.inverse.matvec(y))
+
     def _converges(self) -> bool:
         """Whether an iteration is worth trying."""
         return bool(self._exact.singular_values.all())
 
     def _residual(self, start: Array, data: Array) -> Array:
         """K^-1 (data - A start). Subtracting first also corrects the rounding of ``start``."""
-        return self._exact.invert(data - self._times(start, 0))
+        return self._invert(data - self._A.matvec(start))
 
     def _relative(self, x: Array) -> Array:
         """K^-1 A x."""
-        return self._exact.invert(self._times(x, 0))
-
-    @abstractmethod
-    def _times(self, x: Array, side: int) -> Array:
-        """A x, or on side 1 A' x."""
+        return self._invert(self._A.matvec(x))
 
     @abstractmethod
     def _deviation(self) -> float:
@@ -124,12 +126,12 @@ class MatrixFreeSource(NamedTuple):
         if not self.noise.can_form(dim := self.K.basis.dim(level)):
             raise NotApplicable(
                 f"it asks for a whole matrix on {dim} coefficients, which is never formed. "
-                "Use observation.operator(level), or remove MATRIX_FREE from the method's file."
+                "Use observation.operator(level), or remove matrix_free from the method's traits."
             )
         exact = self.K.block(level)
         return exact + self.delta * self.noise.formed(level) if self.delta else exact
 
-    def operator(self, level: int) -> Operator:
+    def operator(self, level: int) -> ObservedOperator:
         if self.K.basis.dim(level) <= len(self.noise.corner):
             return DenseOperator(self.block(level))
         return PerturbedOperator(self, level)
@@ -139,7 +141,9 @@ class PerturbedOperator(PreconditionedOperator):
     """K_j + delta B_j."""
 
     def __init__(self, source: MatrixFreeSource, level: int, weights: Array | None = None) -> None:
-        super().__init__(source.K.diagonalized(level), weights)
+        exact = source.K.diagonalized(level)
+        self._noise = source.delta * source.noise.on(exact.shape[0])
+        super().__init__(exact, exact + self._noise if source.delta else exact, weights)
         self._source, self._level, self._plain = source, level, weights is None
 
     def bounded_below(self, bound: float) -> bool:
@@ -153,7 +157,7 @@ class PerturbedOperator(PreconditionedOperator):
             return formed.bounded_below(bound)
         return edge > bound
 
-    def thresholded(self, cut: float, weights: Array | None = None) -> Operator:
+    def thresholded(self, cut: float, weights: Array | None = None) -> ObservedOperator:
         K, delta, noise = self._source
         if not self._plain:
             raise NotApplicable("a noisy operator that is never formed is thresholded only once.")
@@ -166,14 +170,11 @@ class PerturbedOperator(PreconditionedOperator):
         if (drawn or plan.entries > _CROWDED * size**2) and noise.can_form(size):
             return DenseOperator(self._source.block(self._level)).thresholded(cut, weights)
         inner = K.basis.finest_level_within(len(noise.corner))
-        survivors = plan.draw(noise.surrender(), self._source.block(inner), K.block(inner))
+        survivors = plan.draw(noise.take_rng(), self._source.block(inner), K.block(inner))
         return ThresholdedOperator(self._exact, survivors, weights)
 
-    def _times(self, x: Array, side: int) -> Array:
-        return self._exact.apply(x, transposed=bool(side)) + self._noise(x, side)
-
     def _converges(self) -> bool:
-        """The eigenvalues of delta K^-1 B fill a disc, whose radius is the gain of one step."""
+        """The eigenvalues of delta K^-1 B fill a disc, whose radius is the rate of convergence."""
         spectrum = self._exact.singular_values
         return super()._converges() and bool(np.linalg.norm(self._source.delta / spectrum) < 0.9)
 
@@ -182,11 +183,7 @@ class PerturbedOperator(PreconditionedOperator):
         return start - self._relative(start)
 
     def _relative(self, x: Array) -> Array:
-        return x + self._exact.invert(self._noise(x, 0)) if self._source.delta else x
-
-    def _noise(self, x: Array, side: int) -> Array:
-        _, delta, noise = self._source
-        return delta * noise.times(x, side) if delta else np.zeros(len(x))
+        return x + self._invert(self._noise.matvec(x)) if self._source.delta else x
 
     def _deviation(self) -> float:
         """Chevet's bound on the mean of a weighted Gaussian matrix's norm, and its stray."""
@@ -205,7 +202,7 @@ class ThresholdedOperator(PreconditionedOperator):
     def __init__(
         self, exact: DiagonalizedOperator, survivors: SparseSample, weights: Array
     ) -> None:
-        super().__init__(exact, weights)
+        super().__init__(exact, survivors, weights)
         self._survivors = survivors
 
     def solve(self, g: Array) -> Array | None:
@@ -214,7 +211,7 @@ class ThresholdedOperator(PreconditionedOperator):
     def bounded_below(self, bound: float) -> bool:
         return not self._loses_a_line() and super().bounded_below(bound)
 
-    def thresholded(self, cut: float, weights: Array | None = None) -> Operator:
+    def thresholded(self, cut: float, weights: Array | None = None) -> ObservedOperator:
         raise NotApplicable("a noisy operator that is never formed is thresholded only once.")
 
     def _loses_a_line(self) -> bool:
@@ -222,10 +219,7 @@ class ThresholdedOperator(PreconditionedOperator):
         if self._survivors.keeps_diagonal:
             return False
         probe = np.random.default_rng(0).standard_normal(self.shape[0])
-        return not all(self._times(probe, side).all() for side in (0, 1))
-
-    def _times(self, x: Array, side: int) -> Array:
-        return self._survivors.times(x, side)
+        return not (self._A.matvec(probe).all() and self._A.rmatvec(probe).all())
 
     def _deviation(self) -> float:
         return self._survivors.deviation
@@ -233,4 +227,4 @@ class ThresholdedOperator(PreconditionedOperator):
     def _formed(self) -> DenseOperator | None:
         if self.shape[0] > limits.FORMED_DIMENSION:
             return None
-        return DenseOperator(self._weights[:, None] * self._survivors.toarray(self.shape[0]))
+        return DenseOperator(self._weights[:, None] * self._survivors.to_dense())

@@ -19,6 +19,7 @@ from scipy import sparse, special
 from noisyop import limits
 from noisyop._typing import Array
 from noisyop.errors import NotApplicable
+from noisyop.operators.base import Operator
 from noisyop.wavelets.basis import Basis, Subband
 
 Index = NDArray[np.integer[Any]]
@@ -154,28 +155,35 @@ class Part(NamedTuple):
     matrix: Callable[[], Any]
 
 
-@dataclass(frozen=True)
-class SparseSample:
-    """A sum of parts. ``deviation`` bounds its weighted Frobenius distance from K."""
+class SparseSample(Operator):
+    """A thresholded matrix, as a sum of parts.
 
-    parts: list[Part]
-    deviation: float
-    keeps_diagonal: bool  # for sure
+    ``deviation`` bounds its weighted Frobenius distance from K, and ``keeps_diagonal`` says that it
+    surely does.
+    """
 
-    def times(self, x: Array, side: int) -> Array:
-        image = np.zeros(len(x))
-        for span, own_side, matrix in self.parts:
-            if own_side == side:
-                image[span] += matrix() @ x
-            else:
-                image += matrix().T @ x[span]
-        return image
+    def __init__(self, dim: int, parts: list[Part], deviation: float, keeps_diagonal: bool) -> None:
+        super().__init__(dim, dim)
+        self.parts, self.deviation, self.keeps_diagonal = parts, deviation, keeps_diagonal
 
-    def toarray(self, dim: int) -> Array:
-        total = np.zeros((dim, dim))
+    def to_dense(self) -> Array:
+        total = np.zeros(self.shape)
         for span, side, matrix in self.parts:
             (total.T if side else total)[span] += matrix().toarray()
         return total
+
+    def _matvec(self, x: Array) -> Array:
+        x, image = np.ravel(x), np.zeros(len(x))
+        for span, side, matrix in self.parts:
+            if side:
+                image += matrix().T @ x[span]
+            else:
+                image[span] += matrix() @ x
+        return image
+
+    def _rmatvec(self, y: Array) -> Array:
+        swapped = [part._replace(side=1 - part.side) for part in self.parts]
+        return SparseSample(len(y), swapped, self.deviation, self.keeps_diagonal)._matvec(y)
 
 
 class ThresholdSampler:
@@ -211,7 +219,7 @@ class ThresholdSampler:
         own = [x.values[0] for x, _ in self._lines if x.start == x.band.span.start]
         least = np.abs([*own, *np.diag(exact_corner)]).min()
         safe = least > self._cut + _UNHEARD_OF * self._delta
-        return SparseSample(parts, math.sqrt(self._squares), bool(safe))
+        return SparseSample(self._basis.size, parts, math.sqrt(self._squares), bool(safe))
 
     def _corner(self, corner: Array, exact: Array) -> _Entries:
         kept = np.where(np.abs(corner) >= self._cut, corner, 0.0)

@@ -1,7 +1,7 @@
 """Several data sets under one operator."""
 
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,7 +12,6 @@ from noisyop.errors import InputError, place
 from noisyop.io.arrays import as_array
 from noisyop.linalg.reuse import reusing
 from noisyop.remarks import Kind, Remark
-from noisyop.solving.request import Request
 from noisyop.solving.solution import Functional, Solution
 from noisyop.uncertainty import Uncertainty
 
@@ -64,37 +63,40 @@ class Solutions(Solution):
         return f"{first.removesuffix('.')}, for each of {len(self.f)} data sets."
 
 
-def solve_each(request: Request, solve_one: Callable[[Request], Solution]) -> Solution:
-    """Each data set gets the answer that it would get alone."""
-    if request.repeats:
+def solve_each(arguments: Mapping[str, Any], solve_one: Callable[..., Solution]) -> Solution:
+    """Each data set gets the answer that it would get alone.
+
+    ``arguments`` are those of ``solve``, and ``solve_one`` takes changes to them.
+    """
+    if arguments["repeats"]:
         raise InputError("each solves every data set, and repeats averages them. Choose one.")
-    g = as_array(request.g, "g")
-    K = request.K if request.kernel == "spectrum" else as_array(request.K, "K")
-    in_columns = _in_columns(g, np.asarray(K), request)
+    g = as_array(arguments["g"], "g")
+    K = arguments["K"] if arguments["kernel"] == "spectrum" else as_array(arguments["K"], "K")
+    in_columns = _in_columns(g, np.asarray(K), arguments)
     sets = g.T if in_columns else np.atleast_2d(g)
-    levels, parts = _levels(request.epsilon, g, sets, in_columns), []
+    levels, parts = _split_levels(arguments["epsilon"], g, sets, in_columns), []
     with reusing():
         for number, (data, epsilon) in enumerate(zip(sets, levels, strict=True), start=1):
             logging.getLogger(__name__).info("Data set %d of %d", number, len(sets))
             with place(f"data set {number}"):
-                parts.append(solve_one(replace(request, K=K, g=data, epsilon=epsilon)))
+                parts.append(solve_one(K=K, g=data, epsilon=epsilon))
     way = "column" if in_columns else "row" if g.ndim < 3 else "image"
-    return _stacked(parts, Remark(Kind.INPUT, f"Each {way} of g was taken as one data set."))
+    return _stack(parts, Remark(Kind.INPUT, f"Each {way} of g was taken as one data set."))
 
 
-def _in_columns(g: Array, K: Array, request: Request) -> bool:
+def _in_columns(g: Array, K: Array, arguments: Mapping[str, Any]) -> bool:
     """Data sets are rows, unless K fits only the columns."""
     if g.ndim != 2:
         return False
     length, width = g.shape
-    if request.kernel is None:
-        by_label = hasattr(request.g, "loc")  # a data frame's rows are the rows of K
+    if arguments["kernel"] is None:
+        by_label = hasattr(arguments["g"], "loc")  # a data frame's rows are the rows of K
         return K.ndim > 1 and length == K.shape[-2] and (width != length or by_label)
-    size = 2 * K.size - 2 if request.kernel == "spectrum" else K.size
+    size = 2 * K.size - 2 if arguments["kernel"] == "spectrum" else K.size
     return bool(abs(width - size) > 1 and length > width and max(size, length / _TABLE) > width)
 
 
-def _levels(epsilon: Any, g: Array, sets: Array, in_columns: bool) -> Sequence[Any]:
+def _split_levels(epsilon: Any, g: Array, sets: Array, in_columns: bool) -> Sequence[Any]:
     """One level for all, one for each datum of a set, one for each set, or one for each entry."""
     if epsilon is None or isinstance(epsilon, str | bool):
         return [epsilon] * len(sets)
@@ -107,7 +109,7 @@ def _levels(epsilon: Any, g: Array, sets: Array, in_columns: bool) -> Sequence[A
     return [sd] * len(sets)
 
 
-def _stacked(parts: list[Solution], layout: Remark) -> Solutions:
+def _stack(parts: list[Solution], layout: Remark) -> Solutions:
     def stack(name: str) -> Array:
         return np.array(np.broadcast_arrays(*(getattr(part, name) for part in parts)))
 
@@ -123,14 +125,14 @@ def _stacked(parts: list[Solution], layout: Remark) -> Solutions:
         epsilon=first.epsilon if same else stack("epsilon"),
         method=first.method,
         failed=any(part.failed for part in parts),
-        notes=(layout, *_gathered([part.notes for part in parts])),
-        warnings=tuple(_gathered([part.warnings for part in parts])),
+        notes=(layout, *_gather_remarks([part.notes for part in parts])),
+        warnings=tuple(_gather_remarks([part.warnings for part in parts])),
         nonnegative=first.nonnegative,
         _uncertainty=Stacked(tuple(parts)),
     )
 
 
-def _gathered(remarks: list[tuple[Remark, ...]]) -> Iterator[Remark]:
+def _gather_remarks(remarks: list[tuple[Remark, ...]]) -> Iterator[Remark]:
     """What all data sets share, then each other kind once, in the words of the first to earn it."""
     shared = [remark for remark in remarks[0] if all(remark in own for own in remarks)]
     yield from shared
@@ -142,7 +144,7 @@ def _gathered(remarks: list[tuple[Remark, ...]]) -> Iterator[Remark]:
     for kind, earned in by_kind.items():
         first, *others = earned
         listed = ", ".join(map(str, others[:_LISTED]))
-        more = f" and {len(others) - _LISTED} more" * (len(others) > _LISTED)
+        more = f" and {len(others) - _LISTED} more" if len(others) > _LISTED else ""
         likewise = "all others" if len(earned) == len(remarks) else f"{listed}{more}"
-        also = f" (and likewise {likewise})" * bool(others)
+        also = f" (and likewise {likewise})" if others else ""
         yield Remark(kind, f"Data set {first}{also}: {earned[first]}")

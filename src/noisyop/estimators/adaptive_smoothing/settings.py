@@ -1,0 +1,62 @@
+"""Every constant of ``adaptive_smoothing``, by how it was chosen.
+
+A tuple of three has one value for each dimension, 1 to 3.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Derived:
+    """They follow from floating point, or from what the quantity means."""
+
+    stiffest: float = 1e13  # the most that the prior may outweigh the data, in double precision
+    single_precision: float = 1e5  # serves up to this condition number, in half the time
+    ridge: float = 1e-6  # if the kernel hides the mean, f is within 1000 times the largest datum
+    duality_gap: float = 0.1  # in log density: far less than one sample's share of it
+
+
+@dataclass(frozen=True)
+class CostLimits:
+    """More would be more exact, and slower."""
+
+    rounds: tuple[int, ...] = (14, 5, 4)
+    tolerance: float = 1e-3  # of a solve's energy, that its last step may add
+    signal_steps: int = 200  # of conjugate gradients, at most
+    image_steps: tuple[int, int] = (8, 50)  # the least and the most
+    image_work: float = 6000  # those steps times the square root of the number of pixels
+    banded_work: float = 6e7  # the length times the squared width of the preconditioner
+    least_bandwidth: int = 32
+    newton_steps: int = 80  # for f >= 0 in one dimension
+    gradient_steps: int = 2000  # and in more
+    settled: float = 1e-5  # a gradient step that gains less than this for each unknown is the last
+    shells: tuple[int, ...] = (28, 10, 10)  # of like frequencies
+    shell_power: tuple[int, ...] = (6, 4, 4)  # which crowds them towards frequency 0
+    exact_covariance: int = 640  # up to this many unknowns, it is cheaper than draws
+    drawn_samples: int = 400_000  # in all draws of the error together
+    most_draws: int = 64
+    pooled_values: int = 64  # independent ones, behind each variance
+    sampled_places: int = 4000  # at which the band's prior is compared with the Wiener filter
+
+
+@dataclass(frozen=True)
+class Calibrated:
+    """By benchmarks/deconvolution.py. benchmarks/sensitivity.py halves and doubles each."""
+
+    strength: float = 1.75  # of the prior, over MacKay's rule, which lets noise through as detail
+    noise_floor: float = 0.1  # of the noise's energy: a smaller difference is not believed
+    # In resolution lengths: the size of differences of order m is taken over m times the first in
+    # a signal, and over the second in an image.
+    signal_window: float = 0.07
+    image_window: float = 0.3
+    spring: tuple[float, ...] = (30.0, 3.0, 3.0)  # holds f at 0, over the precision it has anyway
+    inflation_step: float = 1.4  # the band's precision of order m is divided by its powers to the m
+    well_covered: float = 0.4  # the share of a sample's effect from which its calm is believed
+
+
+@dataclass(frozen=True)
+class Settings(Derived, CostLimits, Calibrated):
+    pass
+
+
+SETTINGS = Settings()

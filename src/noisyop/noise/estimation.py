@@ -1,0 +1,199 @@
+"""Estimates of the noise in a single measurement: from differences, residuals or the spectrum.
+
+benchmarks/noise.py measures how often the thresholds here find a colour, rightly and wrongly.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from noisyop._typing import Array
+from noisyop.linalg.fft import crop, laplacian_spectrum
+from noisyop.linalg.reuse import reusable
+from noisyop.noise.periodogram import BinnedPeriodogram, Periodogram
+from noisyop.noise.whittle import COLOURS, WhittleFit, fit_whittle
+
+MEDIAN_MODULUS = 0.6745  # of a standard normal variable
+LEAST_SAMPLES = 8  # along some axis. Fewer have no fine scales, and are taken as exact.
+DECISIVE = 8.0  # a lead in log posterior that settles a choice between two spectra
+QUIET_SHARE = 0.1  # of the frequencies, at which noise must dominate to be measured
+
+_MEDIAN_SINGULAR_VALUE = 0.808  # of an n x n matrix of standard normals, over sqrt(n)
+_CORNER = 256  # rows and columns of a matrix that are looked at
+_LIKELY = 4.0  # the lead that coloured noise needs over white
+_IMPLAUSIBLE_RISE = 10.0  # of a signal's spectrum, from its least value at lower frequencies
+# A smooth signal could pass for coloured noise as a whole, but nobody measures noise alone. Where
+# no white noise shows, the evidence is thinner, and more of the power must be left to the signal.
+_LEAST_SIGNAL = {True: 3.0, False: 100.0}
+_STEADY = 0.75  # the median modulus over what a normal variable of that variance would have
+
+
+class Sigma(NamedTuple):
+    sd: float  # in effect an upper bound, since what is left of the signal adds to it
+    is_white: bool = False  # differences of all orders agree on it
+    has_floor: bool = False  # the highest order gains little, so it is not just a smooth signal's
+
+
+def sigma_from_differences(values: Array) -> Sigma:
+    """Estimate the standard deviation of white noise on a smooth signal.
+
+    Differences of order k cancel the signal and keep the noise, whose variance they multiply by
+    binom(2k, k) for each axis. Their median modulus, for k = 2, 4 and 6, ignores spikes and edges.
+    The estimate is far too low if neighbouring errors are correlated: see `fit_noise_spectrum`.
+
+    Parameters
+    ----------
+    values : array
+        Equally spaced samples, with any number of axes.
+    """
+    longest = max(values.shape)
+    if longest < LEAST_SAMPLES:
+        return Sigma(0.0)
+    sds = []
+    for order in [order for order in (2, 4, 6) if 4 * order <= longest]:
+        differences, growth = values, 1
+        for axis in np.flatnonzero(np.array(values.shape) > 2 * order):
+            differences = np.diff(differences, order, axis=int(axis))
+            growth *= math.comb(2 * order, order)
+        sds.append(float(np.median(np.abs(differences))) / MEDIAN_MODULUS / math.sqrt(growth))
+    agree = len(sds) == 3 and max(sds[1:]) < 1.15 * min(sds[1:]) + 1e-300
+    has_floor = len(sds) < 3 or sds[2] >= 0.6 * sds[1]
+    return Sigma(sds[-1] if agree else min(sds), agree and sds[0] < 3 * sds[-1], has_floor)
+
+
+def sigma_of_matrix(K: Array) -> Sigma:
+    """Estimate the noise in the entries of an (m, n) matrix from differences in a corner.
+
+    A matrix can be rough and yet have singular values that decay. Their median then bounds the
+    noise, since that of an n x n matrix of noise is 0.808 sigma sqrt(n) (Marchenko and Pastur).
+    """
+    side = min(*K.shape, _CORNER)
+    sigma = sigma_from_differences(K[:_CORNER, :_CORNER])
+    if side < 16 or not sigma.sd:
+        return sigma
+    small = min(side, 128)
+    singular_values = np.linalg.svd(K[:small, :small], compute_uv=False)
+    bound = float(np.median(singular_values)) / _MEDIAN_SINGULAR_VALUE / math.sqrt(small)
+    return Sigma(bound) if bound < 0.7 * sigma.sd else sigma
+
+
+def sigma_from_residuals(K: Array, g: Array) -> float:
+    """Estimate the noise of g, of shape (m,), along the directions that K reaches least.
+
+    For a tall (m, n) matrix this is |g - K f| / sqrt(m - n) at the least-squares f. Otherwise the
+    last quarter of the singular vectors stand in. The order of the rows does not matter.
+    """
+    left = _left_singular_vectors(K)
+    reached = K.shape[1] if is_tall(K) else 3 * min(K.shape) // 4
+    rest = g - left[:, :reached] @ (g @ left[:, :reached])
+    return float(np.linalg.norm(rest) / math.sqrt(len(g) - reached))
+
+
+def is_tall(K: Array) -> bool:
+    """Whether enough data are left over, after any fit, to show their noise."""
+    return bool(K.shape[0] >= K.shape[1] + LEAST_SAMPLES)
+
+
+def is_all_noise(K: Array, sd: float) -> bool:
+    """Whether noise of that size would explain the whole matrix, as it does a random design."""
+    spread = K - K.mean()
+    if spread.std() > 1.5 * sd:
+        return False
+    vector = np.ones(K.shape[1])
+    for _ in range(10):  # the power method
+        vector = (spread @ vector) @ spread
+        vector /= np.linalg.norm(vector) or 1
+    return bool(np.linalg.norm(spread @ vector) < 1.5 * spread.std() * np.sqrt(K.shape).sum())
+
+
+def fit_noise_spectrum(
+    data: Periodogram, variance: float | None, has_floor: bool = True
+) -> tuple[WhittleFit, bool]:
+    """Choose between white and coloured noise, by Whittle's likelihood.
+
+    A colour must fit clearly better, leave most of the data's power to the signal, be spread evenly
+    over the record, and reach frequencies at which the operator could hardly have passed it.
+
+    Parameters
+    ----------
+    data : Periodogram
+        Of g, with the operator's power response.
+    variance : float or None
+        That of the noise, if it is known.
+    has_floor : bool
+        Whether differences of g show any white noise.
+
+    Returns
+    -------
+    fit : WhittleFit
+    ambiguous : bool
+        Whether what looks like coloured noise might as well be signal.
+    """
+    bins = data.bins
+    white = fit_whittle(bins, variance)
+    rivals = sorted((fit_whittle(bins, variance, c) for c in COLOURS), key=lambda fit: fit.cost)
+    for rival in rivals[:3]:
+        lead = lead_of(bins, rival, white)
+        # An image has streaks and grain that the model lacks, and any further term fits some.
+        if len(bins.frequencies) > 1 and has_floor and white.cost < 1.25 * rival.cost:
+            break
+        if (
+            _signal_to_noise(bins, rival) < _LEAST_SIGNAL[has_floor]
+            or _rise_as_signal(bins, rival) < _IMPLAUSIBLE_RISE
+        ):
+            continue
+        # No measurement is free of noise, so where no white noise shows, a colour needs less.
+        if (lead > _LIKELY and _is_steady(data, rival)) or (lead > 0 and not has_floor):
+            return rival, lead < DECISIVE
+    return white, False
+
+
+def lead_of(bins: BinnedPeriodogram, fit: WhittleFit, rival: WhittleFit) -> float:
+    """In log posterior. It is discounted where the fit is poor, as for a rugged spectrum."""
+    return (rival.cost - fit.cost) / max(2 * fit.cost / len(bins.share), 1.0)
+
+
+def noisy_share(bins: BinnedPeriodogram, fit: WhittleFit, among: Array | bool = True) -> float:
+    """The share of all frequencies at which noise dominates, counting only those ``among``."""
+    signal = bins.power_response * fit.signal(bins.frequencies)
+    return float(bins.share @ (among * (fit.noise(bins.frequencies) > 3 * signal)))
+
+
+@reusable
+def _left_singular_vectors(K: Array) -> Array:
+    return np.linalg.svd(K, full_matrices=False)[0]
+
+
+def _signal_to_noise(bins: BinnedPeriodogram, fit: WhittleFit) -> float:
+    """In power. It is infinite for a record that is known to be noise alone."""
+    signal = bins.share @ (bins.power_response * fit.signal(bins.frequencies))
+    return float(signal / (fit.noise_variance or 1e-300)) if bins.power_response.any() else np.inf
+
+
+def _rise_as_signal(bins: BinnedPeriodogram, fit: WhittleFit) -> float:
+    """By how much the spectrum of f would have to rise, were the coloured noise part of K f."""
+    if not bins.power_response.any():
+        return np.inf
+    frequencies, response = (
+        bins.frequencies,
+        np.maximum(bins.power_response, 1e-30 * bins.power_response.max()),
+    )
+    signal, coloured = fit.signal(frequencies), fit.coloured_noise(frequencies)
+    shows = 2 * coloured > response * signal + fit.noise(frequencies)
+    order = np.argsort(laplacian_spectrum(frequencies))
+    as_signal = (signal + coloured / response)[order]
+    return float(
+        np.max(as_signal / np.minimum.accumulate(as_signal), where=shows[order], initial=1)
+    )
+
+
+def _is_steady(data: Periodogram, fit: WhittleFit) -> bool:
+    """Whether what a fit calls coloured noise is spread evenly, unlike lines and edges."""
+    frequencies = data.grid.frequencies()
+    total = data.power_response * fit.signal(frequencies) + fit.noise(frequencies)
+    part = data.grid.filter(
+        data.window * data.records[0], fit.coloured_noise(frequencies) / total**1.5
+    )
+    part = crop(part, data.window.shape)[data.window > 0.7]
+    return bool(np.median(np.abs(part)) > _STEADY * MEDIAN_MODULUS * np.sqrt(np.mean(part**2)))

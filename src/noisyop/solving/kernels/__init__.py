@@ -1,1 +1,0 @@
-"""Deconvolution by a measured kernel. ``deconvolve`` is the way in."""
