@@ -183,9 +183,8 @@ def dense():
                 kernel = kernel + delta * rng.standard_normal(len(LAGS))
                 options = {"kernel": "centred", "outside": "zero"}
                 result = noisyop.solve(kernel, g, delta, epsilon, **options)
-                if noisy:  # a covariance sends a kernel, with its error, through the matrix
-                    options["covariance"] = epsilon**2 * np.eye(len(t))
-                    rival = noisyop.solve(kernel, g, delta, **options)
+                if noisy:
+                    rival = noisyop.solve(kernel, g, delta, epsilon, "empirical_bayes", **options)
                 else:
                     matrix = ConvolutionOperator(kernel, t.shape, (len(kernel) // 2,)).to_dense()
                     rival = noisyop.solve(matrix, g, 0, epsilon)

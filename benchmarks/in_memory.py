@@ -12,8 +12,9 @@ from noisyop.study import storage
 from noisyop.study.config import validate_config
 from noisyop.study.monte_carlo import estimate_batch
 from noisyop.study.resolve import resolve_studies
-from noisyop.study.simulation import Simulation, discretize, write_operator, write_truth
+from noisyop.study.simulation import Simulation
 from noisyop.study.specs import Study
+from noisyop.study.truth import discretize, write_operator, write_truth
 
 
 def run_config(settings: dict) -> list[Summary]:

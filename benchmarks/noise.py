@@ -2,7 +2,8 @@
 
     python benchmarks/noise.py [SEED]
 
-Each problem is solved with its noise left out, and with its true covariance. Seed 5 was used in design.
+Each problem is solved with its noise left out, and with its true covariance. Seed 5 was used in
+design.
 """
 
 import sys

@@ -24,8 +24,8 @@ from noisyop.observation import BAND_FACTOR, as_estimate
 from noisyop.registry import discovery
 from noisyop.study.config import load_config
 from noisyop.study.resolve import resolve_studies
-from noisyop.study.simulation import make_operator, make_signal
 from noisyop.study.specs import Method, Study
+from noisyop.study.truth import make_operator, make_signal
 from noisyop.wavelets.basis import to_samples, to_wavelets
 
 PERIODIZED = ["linear", "nonlinear2", "tikhonov"]

@@ -6,7 +6,6 @@ Each row gives the geometric mean of the error over that with the shipped value,
 """
 
 import sys
-from dataclasses import fields
 from importlib import import_module
 from itertools import product
 
@@ -63,7 +62,7 @@ if __name__ == "__main__":
         print(
             f"\n| {method}: covers {usual[1]:.0%} | value | halved | doubled |\n" + "|---" * 4 + "|"
         )
-        for name in (each.name for each in fields(module.Calibrated)):
+        for name in module.Calibrated.__annotations__:
             value, cells = getattr(module.SETTINGS, name), []
             for factor in (0.5, 2):
                 vars(module.SETTINGS)[name] = type(value)(np.multiply(value, factor))

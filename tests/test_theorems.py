@@ -64,6 +64,6 @@ def test_a_users_file_states_its_theorem_or_is_held_to_the_minimax_rate(tmp_path
     assert [
         discovery.find("method", f"{tmp_path}/m.py:{x}").theorem(setting).exponent for x in "ab"
     ] == [0.25, 0.4]
-    for name, message in (("c", "c_theorem returned 0.3"), ("d", "raised AttributeError")):
+    for name, message in (("c", r"theorem of .*:c returned 0\.3"), ("d", "raised AttributeError")):
         with pytest.raises(InputError, match=message):
             discovery.find("method", f"{tmp_path}/m.py:{name}").theorem(setting)

@@ -1,10 +1,12 @@
-"""Errors that a user can cure. They are shown without a traceback."""
+"""What the user is told: errors that they can cure, shown without a traceback, and remarks."""
 
 import traceback
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
+from enum import StrEnum, auto
 from pathlib import Path
+from typing import Self
 
 
 class InputError(ValueError):
@@ -73,3 +75,40 @@ def explain(error: BaseException) -> str:
     ] or traceback.extract_tb(error.__traceback__)
     where = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
     return f"it raised {type(error).__name__}: {' '.join(str(error).split())[:300]}{where}"
+
+
+class Kind(StrEnum):
+    """What a remark is about. Its value is its name in lower case."""
+
+    INPUT = auto()  # how a file or an argument was understood
+    METHOD = auto()  # which one `auto` ran
+    NOISE = auto()  # the levels that were used
+    NOISE_GUESSED = auto()
+    NOISE_CONTRADICTED = auto()
+    BACKGROUND = auto()
+    UNSEEN = auto()  # rows without a record, or samples of f without data
+    ORIGIN = auto()  # where a kernel has its lag 0
+    EDGES = auto()  # what f is beyond the record
+    SCALES = auto()
+    RESIDUALS = auto()
+    MISFIT = auto()
+    OUTLIER = auto()
+    BAND = auto()
+    HIDDEN_DETAIL = auto()  # the operator passes too little of f for the band to be trusted
+    NEGATIVE = auto()
+    FAILED = auto()
+    WEAK_INSTRUMENT = auto()
+
+
+class Remark(str):
+    """A sentence that is a ``str`` in every way, and has a ``kind`` too."""
+
+    kind: Kind
+
+    def __new__(cls, kind: Kind, text: str) -> Self:
+        remark = super().__new__(cls, text)
+        remark.kind = kind
+        return remark
+
+    def __reduce__(self) -> tuple[type[Self], tuple[Kind, str]]:
+        return type(self), (self.kind, str(self))

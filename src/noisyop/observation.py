@@ -103,11 +103,9 @@ class Observation:
         """
         finest = max(self.basis.depth, self.data_basis.depth)
         level = finest if level is None else min(level, finest)
-        return (
-            self._make_operator(level)
-            if self._make_operator
-            else DenseOperator(self.block(level)[0])
-        )
+        if self._make_operator:
+            return self._make_operator(level)
+        return DenseOperator(self.block(level)[0])
 
     def residual_variance(self, squared_norm: Any) -> Any:
         """epsilon^2 + delta^2 |f|^2: the variance of an entry of g - K f at the true f.

@@ -3,11 +3,11 @@ import logging
 import numpy as np
 import pytest
 
-from noisyop.cli import progress
+from noisyop import progress
 from noisyop.cli.inputs import Sources, align_kernel, read_problem
-from noisyop.cli.progress import showing_progress
 from noisyop.errors import InputError
 from noisyop.io.variables import Loaded
+from noisyop.progress import showing_progress
 
 LAGS, TIMES = 0.5 * np.arange(-4, 16), 0.5 * np.arange(100)
 KERNEL, G = np.exp(-(LAGS**2)) + 0.01, Loaded(np.sin(TIMES), axis=TIMES)

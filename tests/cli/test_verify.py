@@ -4,13 +4,13 @@ import pytest
 import typer
 import yaml
 
-from noisyop.cli.verify import verify
+from noisyop.cli.studies import verify
 from noisyop.errors import InputError
 
 
 def test_it_writes_a_study_of_its_own_and_spares_an_edited_one(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("noisyop.cli.verify.watch", lambda command: 1)  # a run that fails
+    monkeypatch.setattr("noisyop.cli.studies.watch", lambda command: 1)  # a run that fails
     (tmp_path / "config.yaml").write_text("the user's own")
     with pytest.raises(typer.Exit):
         verify("linear", 1.5, 1.0, claim="2/5", settings=["c=2"])

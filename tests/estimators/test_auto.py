@@ -18,7 +18,7 @@ from noisyop.estimators.nonlinear2 import nonlinear2
 from noisyop.estimators.sparsity import total_variation
 from noisyop.estimators.spectral import tikhonov
 from noisyop.noise.realization import NoiseRealization
-from noisyop.problems.quadrature import integral_operator
+from noisyop.problems.operators import integral_operator
 
 
 def test_gaussian_posterior_and_evidence_equal_their_closed_forms():

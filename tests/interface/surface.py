@@ -10,9 +10,9 @@ import typer
 import noisyop
 from noisyop import parameters, theorems, theory
 from noisyop.cli import app
+from noisyop.errors import Kind
 from noisyop.registry import discovery
 from noisyop.registry.spec import REQUIRED
-from noisyop.remarks import Kind
 from noisyop.report.solution_figure import solution_figure
 from noisyop.study.results import Realization, Results
 from noisyop.study.schema import Config, Method, Noise, Range, Study

@@ -13,7 +13,6 @@ from hypothesis import strategies as st
 from noisyop import InputError
 from noisyop.cli.inputs import Sources, read_problem
 from noisyop.io.read import read
-from noisyop.io.text import fast_path
 from noisyop.io.text.fast_path import read_clean_table
 
 T = np.arange(12) / 2
@@ -201,7 +200,7 @@ def test_reading_in_one_go_changes_nothing(
 
     quick = outcome()
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(fast_path, "read", lambda *_: None)
+        patch.setattr("noisyop.io.text.sections.read_clean_table", lambda *_: None)
         assert quick == outcome()
 
 
@@ -217,3 +216,11 @@ def test_running_out_of_memory_is_one_line(saved, monkeypatch):
     monkeypatch.setattr(np, "loadtxt", lambda *_, **__: np.empty(2**55))
     with pytest.raises(InputError, match=r"^\S+data.csv: there is not enough memory.*\.npy\.$"):
         read(saved(text(G)), "series")
+
+
+def test_a_comma_in_one_line_does_not_hide_rows_that_spaces_separate(tmp_path):
+    (tmp_path / "a.txt").write_text(
+        "0,1\n" + "".join(f"{t}  {g}\n" for t, g in zip(T, G, strict=True))
+    )
+    with pytest.raises(InputError, match="line 1"):
+        read(str(tmp_path / "a.txt"), "series")

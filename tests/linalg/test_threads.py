@@ -1,7 +1,7 @@
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from noisyop.linalg.threads import PARALLEL_ORDER, limit_blas_threads
+from noisyop.linalg.dense import PARALLEL_ORDER, limit_blas_threads
 
 
 def threads():

@@ -5,7 +5,7 @@ from toy_problems import built_in, on_samples
 
 from noisyop import Basis
 from noisyop.operators.diagnostics import diagnose
-from noisyop.problems.quadrature import integral_operator
+from noisyop.problems.operators import integral_operator
 
 N = 256
 BASIS = Basis((N,))

@@ -8,7 +8,7 @@ from noisyop.noise.realization import NoiseRealization
 from noisyop.problems.sampling import FunctionalDesign, square_root
 from noisyop.study.config import validate_config
 from noisyop.study.resolve import resolve_studies
-from noisyop.study.simulation import discretize
+from noisyop.study.truth import discretize
 
 GRID = Basis((32,), "interval2")
 SEEN = GRID.coarser(3)

@@ -3,9 +3,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from noisyop.rates.bias_variance import decompose_risk
 from noisyop.rates.exclusion import screen
-from noisyop.rates.risk import log_rmse_covariance, pool
+from noisyop.rates.risk import decompose_risk, log_rmse_covariance, pool
 from noisyop.rates.smoothness import Signal
 from noisyop.study.batches import BatchResults, Sketcher, Status, sketch_shape
 from noisyop.wavelets.basis import Basis

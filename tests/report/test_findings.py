@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 from noisyop.report.findings import findings, group_by_question, reported_rates
-from noisyop.report.forest import forest_figure
+from noisyop.report.rate_figures import forest_figure
 from noisyop.report.style import styles
 
 

@@ -10,9 +10,9 @@ from scipy import io
 from toy_problems import blur
 
 import noisyop
-from noisyop.cli import delivery, main
+from noisyop.cli import main
 from noisyop.cli.inputs import Sources, read_problem
-from noisyop.solving import output
+from noisyop.cli.output import checked_outputs, deliver, rounding_loss, write_solution
 
 K, G, F = blur()
 
@@ -66,16 +66,16 @@ def test_mistakes_get_one_line_and_touch_nothing(project, arguments, message, mo
 def test_the_figure_replaces_its_own_kind_but_no_picture_of_the_users(tmp_path):
     (tmp_path / "f.png").write_bytes(b"mine")
     out = tmp_path / "f.csv"
-    plot = delivery.checked_outputs(out, None, [])
-    delivery.deliver(noisyop.solve(K, G), out, plot, "sample", "datum")
-    assert delivery.checked_outputs(out, None, []) == plot == tmp_path / "f-2.png"
+    plot = checked_outputs(out, None, [])
+    deliver(noisyop.solve(K, G), out, plot, "sample", "datum")
+    assert checked_outputs(out, None, []) == plot == tmp_path / "f-2.png"
     assert (tmp_path / "f.png").read_bytes() == b"mine"
 
 
 def test_binary_outputs(tmp_path):
     solution = noisyop.solve(K, G)
     for suffix in (".npy", ".npz", ".mat", ".h5"):
-        output.write(solution, tmp_path / f"f{suffix}")
+        write_solution(solution, tmp_path / f"f{suffix}")
     with h5py.File(tmp_path / "f.h5") as file:
         assert file.attrs["format_version"] == 1
         np.testing.assert_array_equal(file["lower"], solution.lower)
@@ -87,11 +87,11 @@ def test_binary_outputs(tmp_path):
 def test_a_stack_is_written_as_floats_or_as_counts(tmp_path):
     f = np.linspace(-10, 70000, 36).reshape(3, 4, 3)
     solution = SimpleNamespace(f=f, lower=f - 1, upper=f + np.inf)
-    output.write(solution, path := tmp_path / "f.tif")
+    write_solution(solution, path := tmp_path / "f.tif")
     np.testing.assert_array_equal(tifffile.imread(path), f.astype("f4"), strict=True)
-    output.write(solution, path, bits=16)
+    write_solution(solution, path, bits=16)
     assert tifffile.imread(path).ravel()[[0, 1, -1]].tolist() == [0, 1990, 65535]
-    assert "4 values outside" in output.rounding_loss(f)
+    assert "4 values outside" in rounding_loss(f)
 
 
 def test_transpose_turns_the_matrix_and_its_noise(project):

@@ -4,8 +4,8 @@ import pytest
 from toy_problems import blur
 
 from noisyop import InputError, solve
+from noisyop.cli.output import write_solution
 from noisyop.estimators.empirical_bayes import estimator
-from noisyop.solving import output
 
 K, G, F = blur()
 SETS = np.array([G, 5 * blur(seed=1)[1], G[::-1]])
@@ -40,7 +40,7 @@ def test_columns_are_data_sets_and_a_warning_names_its_own(tmp_path):
     result = solve(K, spoilt, 1e-4, 1e-3, each=True)
     assert "Each column of g" in result.summary()
     assert {warning[:11] for warning in result.warnings} == {"Data set 2:"}
-    output.write(result, tmp_path / "f.csv")
+    write_solution(result, tmp_path / "f.csv")
     table = pd.read_csv(tmp_path / "f.csv")
     np.testing.assert_allclose(table.pivot(index="set", columns="sample", values="f"), result.f)
 

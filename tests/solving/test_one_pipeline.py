@@ -9,7 +9,7 @@ from toy_problems import built_in, convolution_matrix, on_samples, relative_erro
 from noisyop import Basis, InputError, solve
 from noisyop.linalg.fft import FFTGrid
 from noisyop.noise.estimation import fit_noise_spectrum
-from noisyop.noise.periodogram import Periodogram
+from noisyop.noise.whittle import Periodogram
 
 T = np.arange(200.0)
 F = np.exp(-0.5 * ((T - 70) / 5) ** 2) + 0.6 * np.exp(-0.5 * ((T - 130) / 9) ** 2)

@@ -3,7 +3,7 @@ import pytest
 from toy_problems import blur, relative_error
 
 from noisyop import solve
-from noisyop.measurement.equilibration import detect_scale_jumps
+from noisyop.measurement.operators import detect_scale_jumps
 
 K, G, F = blur()
 RNG = np.random.default_rng(0)

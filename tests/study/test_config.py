@@ -52,7 +52,7 @@ def plan_of(content, tmp_path):
         ({"methods": {"linear": {"level": "best"}}}, "'a_priori'"),
         ({"methods": {"linear": {"level": 7}}}, "level 7 exceeds max_level 6"),
         ({"methods": {"linear": {"claim": "quick"}}}, "methods.linear.claim: cannot be 'quick'"),
-        ({"methods": {"m": "absent.py:f"}}, "cannot read absent.py"),
+        ({"methods": {"m": "absent.py:f"}}, "cannot import absent.py"),
         ({"noise": [1e-2, -1e-3]}, "studies.a.noise.delta: cannot be -0.001"),
         ({"noise": 1e-300}, "from 1e-30"),
         ({"noise": float("nan")}, "finite"),

@@ -12,13 +12,13 @@ from noisyop.noise.realization import NoiseRealization
 from noisyop.registry import discovery
 from noisyop.study.config import validate_config
 from noisyop.study.resolve import resolve_studies
-from noisyop.study.simulation import make_operator, make_signal
+from noisyop.study.truth import make_operator, make_signal
 from noisyop.wavelets.basis import Basis
 
 PAPER = ["linear", "nonlinear1", "nonlinear2"]
 SCALED = """
 import numpy as np
-from noisyop.problems.quadrature import periodic_convolution
+from noisyop.problems.operators import periodic_convolution
 PERIODIC = COMPACT = True
 def scaled(basis, *, size: float):
     return periodic_convolution(basis, size / np.maximum(np.abs(basis.frequencies()[0]), 1), 1.0)
@@ -163,7 +163,9 @@ def test_a_users_theorem_gives_the_tuning_and_the_step(tmp_path):
 
 
 def test_a_method_that_reads_the_whole_matrix_gets_a_smaller_one(tmp_path):
-    (tmp_path / "whole.py").write_text("def f(observation): return observation.K[0]")
+    (tmp_path / "whole.py").write_text(
+        "import noisyop\n@noisyop.method(cost='whole_matrix')\ndef f(observation): ..."
+    )
     (tmp_path / "block.py").write_text("def f(observation): return observation.block(0)[1]")
     whole, block = (plan(methods=[f"{tmp_path / name}.py:f"]) for name in ("whole", "block"))
     assert whole.max_level < block.max_level

@@ -4,7 +4,8 @@ from project import small_study
 
 from noisyop.study.batches import Status
 from noisyop.study.monte_carlo import estimate_batch
-from noisyop.study.simulation import Simulation, discretize, write_operator, write_truth
+from noisyop.study.simulation import Simulation
+from noisyop.study.truth import discretize, write_operator, write_truth
 from noisyop.workflow.plan import make_plan
 
 PLUG_IN = """

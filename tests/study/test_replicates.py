@@ -6,8 +6,9 @@ from noisyop.rates.smoothness import Signal
 from noisyop.study import storage
 from noisyop.study.batches import SKETCHED_REPLICATES, StoredBatches
 from noisyop.study.monte_carlo import estimate_batch
-from noisyop.study.simulation import Simulation, write_operator, write_truth
+from noisyop.study.simulation import Simulation
 from noisyop.study.specs import Call, Estimator, Experiment
+from noisyop.study.truth import write_operator, write_truth
 from noisyop.wavelets.basis import Basis
 
 METHOD, NOISE = Estimator("linear", {"level": 3}), ((1e-2, 1e-2), (1e-3, 1e-3))

@@ -59,4 +59,4 @@ def test_block_circulant_form_equals_the_dense_transform(shape):
     for level in range(basis.depth + 1):
         np.testing.assert_allclose(compact.block(level), dense.block(level), atol=1e-12)
     f = rng.standard_normal(basis.size)
-    np.testing.assert_allclose(compact.apply(f), dense.block(basis.depth) @ f, atol=1e-12)
+    np.testing.assert_allclose(compact.matvec(f), dense.block(basis.depth) @ f, atol=1e-12)

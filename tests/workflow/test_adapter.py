@@ -1,4 +1,4 @@
-"""Each use of Snakemake's internals, against the real one. Run these before allowing a new version."""
+"""Each use of Snakemake's internals, against the real one. A new version must pass these."""
 
 import json
 import os

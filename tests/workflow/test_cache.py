@@ -24,9 +24,7 @@ def test_a_second_run_and_a_reformatted_config_do_nothing(finished):
     finished.environment["PYTHONPROFILEIMPORTTIME"] = "1"
     text = finished.snakemake().text
     assert "Nothing to be done" in text
-    assert not re.search(
-        r"\| +(pandas|numpy|pydantic)$", text, re.MULTILINE
-    )  # they would slow a rerun down
+    assert not re.search(r"\| +(pandas|scipy)$", text, re.MULTILINE)  # they would slow a rerun down
     study = dict(reversed(small_study(noise=["1e-3", "0.010"]).items()))
     text = yaml.safe_dump({"studies": {"a": study}}, sort_keys=False, default_flow_style=True)
     (finished / "config.yaml").write_text(f"# the same\n{text}")
@@ -177,7 +175,8 @@ def test_a_copy_of_a_project_follows_its_own_files_and_those_that_it_names(tmp_p
     (first / "gain.txt").write_text("1")
     (first / "mine.py").write_text(
         "import sys\nsys.path.insert(0, '../lib')\nfrom helper import GAIN\n"
-        f"def scaled(seen):\n    return GAIN * float(open({str(first / 'gain.txt')!r}).read()) * seen.g"
+        f"GAIN *= float(open({str(first / 'gain.txt')!r}).read())\n"
+        "def scaled(seen):\n    return GAIN * seen.g"
     )
     first.snakemake(TABLES)
     shutil.copytree(tmp_path / "v1", tmp_path / "v2")

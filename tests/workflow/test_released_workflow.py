@@ -1,4 +1,4 @@
-"""The rules, tables and columns of release 557d5b7 are all still there."""
+"""The rules, tables and columns of every release are all still there."""
 
 import pandas as pd
 
@@ -7,9 +7,12 @@ RULES = (
 )
 COLUMNS = {
     "risk": "study method delta epsilon replicates failures rmse rmse_se oracle setting level "
-    "coverage samples excluded",
+    "coverage samples excluded bias_squared bias_squared_se variance variance_se bias_excluded "
+    "variance_excluded",
     "rates": "study method s p t d regime theory slope slope_low slope_high verdict abscissa "
-    "points tolerance oracle expected advice",
+    "points tolerance oracle expected advice bias_slope bias_low bias_high variance_slope "
+    "variance_low variance_high limit limit_low limit_high limiting not_slower as_expected "
+    "theorem hypotheses unmet s_measured ball scope",
     "paper": "method published rmse rmse_min rmse_max rmse_se replicates failures oracle setting",
     "operators": "study operator t t_measured mapping_constant density warning",
     "comparison": "study method delta epsilon reference ratio ratio_se",

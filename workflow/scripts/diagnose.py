@@ -3,7 +3,7 @@ from pathlib import Path
 
 from noisyop.operators.diagnostics import diagnose
 from noisyop.study import storage
-from noisyop.study.simulation import read_operator
+from noisyop.study.truth import read_operator
 from noisyop.workflow.job import running
 
 with running(snakemake):

@@ -1,7 +1,7 @@
 from dataclasses import asdict
 from pathlib import Path
 
-from noisyop.study.simulation import discretize, write_operator
+from noisyop.study.truth import discretize, write_operator
 from noisyop.workflow.job import running
 
 with running(snakemake):

@@ -1,6 +1,6 @@
 from pathlib import Path
 
-from noisyop.study.simulation import read_operator, write_truth
+from noisyop.study.truth import read_operator, write_truth
 from noisyop.workflow.job import running
 
 with running(snakemake):

@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 from noisyop import __version__
-from noisyop.cli import measurements, methods, studies, verify
+from noisyop.cli import measurements, methods, studies
+from noisyop.cli.studies import verify
 from noisyop.errors import InputError, explain_stop
 
 _PASS_ON = {"allow_extra_args": True, "ignore_unknown_options": True}  # to Snakemake
@@ -23,7 +24,7 @@ app.command()(measurements.iv)
 app.command()(studies.init)
 app.command(context_settings=_PASS_ON)(studies.run)
 app.command(context_settings=_PASS_ON)(studies.clean)
-app.command()(verify.verify)
+app.command()(verify)
 app.command("list")(methods.show)
 app.command("test")(methods.contract)
 app.command()(methods.replay)

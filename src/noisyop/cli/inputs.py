@@ -187,7 +187,9 @@ def align_kernel(K: Loaded, g: Loaded, mode: str, delta: Any, origin: Any) -> Al
     # Row numbers may be no unit at all, which a stated origin vouches for.
     vouched = origin is not None and (K.numbered or g.numbered)
     if g.step is not None and abs(step / abs(g.step) - 1) > _SAME and not vouched:
-        cure = " If one axis only numbers the rows, give --origin." * (K.numbered or g.numbered)
+        cure = (
+            " If one axis only numbers the rows, give --origin." if K.numbered or g.numbered else ""
+        )
         raise InputError(
             f"the kernel is sampled in steps of {step:g}, but g in steps of {abs(g.step):g}. "
             f"Resample the kernel to the step of g, in the same unit.{cure}"

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from noisyop.cli.options import MethodOption, Settings, pairs
+from noisyop.cli.methods import MethodOption, Settings, pairs
 from noisyop.errors import InputError, place
 from noisyop.registry import discovery
 
@@ -73,18 +73,19 @@ def solve(
     bits: Annotated[int, typer.Option(help="For a .tif: 32 for floats, or 16 for counts.")] = 32,
 ) -> None:
     """Estimate f from a measured operator and data."""
-    from noisyop.cli import delivery, inputs
-    from noisyop.cli.progress import showing_progress
+    from noisyop.cli import inputs
+    from noisyop.cli.output import check_bits, checked_outputs, deliver, with_file_notes
+    from noisyop.progress import showing_progress
     from noisyop.solving.api import solve as solve_arrays
 
     parameters = _parameters(method, settings)
     sources = inputs.Sources(operator, data, delta, epsilon, covariance, decimal)
-    plot = delivery.checked_outputs(out, plot, sources.files)
-    delivery.check_bits(bits, out)
+    plot = checked_outputs(out, plot, sources.files)
+    check_bits(bits, out)
     problem = inputs.read_problem(
         sources, kernel, inputs.parse_origin(origin), transpose, several=repeats or each
     )
-    delivery.checked_outputs(out, plot, problem.linked)
+    checked_outputs(out, plot, problem.linked)
     options: dict[str, Any] = {
         "kernel": kernel,
         "shape": shape,
@@ -99,9 +100,9 @@ def solve(
         solution = solve_arrays(
             problem.K, problem.g, method=method, wavelet=wavelet, **(parameters | given)
         )
-        solution = delivery.with_file_notes(replace(solution, x=problem.x), problem.notes)
+        solution = with_file_notes(replace(solution, x=problem.x), problem.notes)
         _ = solution.sd  # may take as long as f did
-    delivery.deliver(solution, out, plot, problem.x_label, "datum", bits)
+    deliver(solution, out, plot, problem.x_label, "datum", bits)
 
 
 def iv(
@@ -122,13 +123,13 @@ def iv(
     """Instrumental-variable regression: f in Y = f(X) + U, where E[U | W] = 0."""
     import numpy as np
 
-    from noisyop.cli import delivery
-    from noisyop.cli.progress import showing_progress
+    from noisyop.cli.output import checked_outputs, deliver, with_file_notes
     from noisyop.io.read import read_columns
+    from noisyop.progress import showing_progress
     from noisyop.solving.instrumental import instrumental_regression
 
     parameters, filters = _parameters(method, settings), pairs(where, "--where")
-    plot = delivery.checked_outputs(out, plot, [table])
+    plot = checked_outputs(out, plot, [table])
     columns, notes = read_columns(table, [y, x, w, *filters], decimal)
     with place(table), showing_progress():
         if len({len(column) for column in columns}) > 1:
@@ -140,8 +141,8 @@ def iv(
                 raise InputError(f"no row has {name} = {value}. Check --where.")
         outcome, regressor, instrument = (column[kept] for column in columns[:3])
         solution = instrumental_regression(outcome, regressor, instrument, method, **parameters)
-    solution = delivery.with_file_notes(solution, notes)
-    delivery.deliver(solution, out, plot, x, "group of the instrument, in rising order")
+    solution = with_file_notes(solution, notes)
+    deliver(solution, out, plot, x, "group of the instrument, in rising order")
 
 
 def _parameters(method: str, settings: list[str] | None) -> dict[str, Any]:

@@ -26,7 +26,7 @@ class GSVD(NamedTuple):
 
 
 def gsvd(observation: Observation, order: int = 0) -> GSVD:
-    """The generalized SVD of the observed K and the differences D of this order; for order 0 the SVD.
+    """The generalized SVD of the observed K and the differences D of this order.
 
     It gives vectors x_i with K x_i = sigma_i u_i, where both the u_i and the D x_i are orthonormal.
     Tikhonov's estimate is then sum_i sigma_i / (sigma_i^2 + alpha) <g, u_i> x_i.

@@ -121,9 +121,9 @@ def conjugate_gradients(
 
     Notes
     -----
-    Step k gives the best fit of the form f = q(K'K) K'g with a polynomial q of degree k - 1.
-    How much a step inverts depends on the data, so no number of steps is right a priori. That
-    rule stops instead where the amplification q(0) reaches that of Landweber's a priori iterate, and
+    Step k gives the best fit of the form f = q(K'K) K'g with a polynomial q of degree k - 1. How
+    much a step inverts depends on the data, so no number of steps is right a priori. That rule
+    stops instead where the amplification q(0) reaches that of Landweber's a priori iterate, and
     interpolates within the last step.
 
     References

@@ -3,7 +3,7 @@
 import math
 
 from noisyop import theory
-from noisyop.estimators.parameter_choice import choose_level, galerkin_solve, require_parameter
+from noisyop.estimators.parameter_choice import choose_level, galerkin_solve, ideal_level
 from noisyop.observation import Estimate, Observation
 from noisyop.parameters import AtLeastOne, LevelRule, Positive
 from noisyop.registry.traits import method
@@ -59,11 +59,5 @@ def linear(
     ----------
     M. Hoffmann and M. Reiss, Ann. Statist. 36 (2008) 310-336, section 3.
     """
-
-    def a_priori() -> float:
-        d = observation.basis.d
-        smoothness = theory.sobolev_smoothness(require_parameter(s, "s"), p or 2, d)
-        noise = observation.delta, observation.epsilon
-        return theory.linear_level(*noise, smoothness, require_parameter(t, "t"), d)
-
-    return galerkin_solve(observation, choose_level(observation, level, c, a_priori), tau, t)
+    j = choose_level(observation, level, c, lambda: ideal_level(observation, s, p, t))
+    return galerkin_solve(observation, j, tau, t)

@@ -44,8 +44,9 @@ def nonlinear1_theorem(setting: Setting) -> Theorem:
         reason="kappa^2 is at least twice the value at which false positives stop mattering. "
         "c0 puts j0 two levels below the last one that the threshold keeps. c holds the operator "
         "noise on j1 to half the least singular value. tau is 4 Q(K)."
-        + ("span" in prescribed)
-        * " span lowers j1, since the edges' noise grows with it.",
+        + (
+            " span lowers j1, since the edges' noise grows with it." if "span" in prescribed else ""
+        ),
     )
 
 

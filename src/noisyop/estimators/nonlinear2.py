@@ -109,11 +109,8 @@ def nonlinear2(
     operator_cut = (kappa if kappa_operator is None else kappa_operator) * theory.threshold(delta)
     data_cut = (kappa if kappa_data is None else kappa_data) * theory.threshold(epsilon)
     # Weighting the rows by 2^(jt) keeps the solution, and turns the H^t norm into the L2 norm.
-    weights = (
-        np.ones(len(g))
-        if tau is None
-        else 2.0 ** (basis.levels[: len(g)] * require_parameter(t, "t"))
-    )
+    degree = 0.0 if tau is None else require_parameter(t, "t")
+    weights = 2.0 ** (basis.levels[: len(g)] * degree)
     K = observation.operator(J).thresholded(operator_cut, weights)
     stable = tau is None or K.bounded_below(1 / tau)
     data = weights * g * (np.abs(g) >= data_cut)

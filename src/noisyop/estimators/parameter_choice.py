@@ -94,8 +94,9 @@ def _stable_level(observation: Observation, c: float, power: float) -> int:
 def _lepski_level(observation: Observation, undersmooth: int) -> int:
     """Lepski's rule: the coarsest level j with |f_k - f_j| <= 1.5 sd_k for all finer levels k.
 
-    f_k is the Galerkin estimate, sd_k^2 = (epsilon^2 + delta^2 |f_k|^2) |K_k^-1|_F^2 is its variance,
-    and k runs as far as (6.1) allows. See O. Lepski, Theory Probab. Appl. 35 (1990) 454-466.
+    f_k is the Galerkin estimate, sd_k^2 = (epsilon^2 + delta^2 |f_k|^2) |K_k^-1|_F^2 is its
+    variance, and k runs as far as (6.1) allows. See O. Lepski, Theory Probab. Appl. 35 (1990)
+    454-466.
     """
     finest, chosen = _stable_level(observation, 1.0, 0.5), 0
     estimates: list[Array] = []
@@ -121,8 +122,8 @@ def _lepski_level(observation: Observation, undersmooth: int) -> int:
 def discrepancy_bound(observation: Observation, squared_norm: Array | float) -> Array:
     """(m + 2 sqrt(2m)) (epsilon^2 + delta^2 |f|^2): the most that |g - K_delta f|^2 should be.
 
-    At the true f the residual epsilon W - delta B f has m independent entries. This is the mean of its
-    square, plus two standard deviations: Morozov's discrepancy principle, for a noisy operator.
+    At the true f the residual epsilon W - delta B f has m independent entries. This is the mean of
+    its square, plus two standard deviations: Morozov's discrepancy principle, for a noisy operator.
     """
     m = len(observation.g)
     variance = observation.residual_variance(squared_norm)

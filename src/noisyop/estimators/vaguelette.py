@@ -1,13 +1,19 @@
 """The wavelet-vaguelette and vaguelette-wavelet methods, with K_delta plugged in."""
 
 import math
+from contextlib import suppress
 from typing import Literal
 
 import numpy as np
 
 from noisyop import theory
 from noisyop._typing import Array
-from noisyop.estimators.parameter_choice import choose_level, estimate_or_failure, require_parameter
+from noisyop.estimators.parameter_choice import (
+    choose_level,
+    estimate_or_failure,
+    ideal_level,
+    require_parameter,
+)
 from noisyop.observation import Estimate, Observation
 from noisyop.parameters import AtLeastOne, Level, LevelRule, NonNegative, Positive
 from noisyop.registry.traits import method
@@ -64,24 +70,16 @@ def wavelet_vaguelette(
     D. Donoho, Appl. Comput. Harmon. Anal. 2 (1995) 101-126.
     """
     noise, d = (observation.delta, observation.epsilon), observation.basis.d
-    j = choose_level(
-        observation,
-        level,
-        c,
-        lambda: theory.nonlinear1_level(*noise, require_parameter(t, "t"), d),
-        1,
-    )
-    if (
-        vaguelettes := observation.shared(("inverse", j), lambda: _invert_block(observation, j))
-    ) is None:
+
+    def a_priori() -> float:
+        return theory.nonlinear1_level(*noise, require_parameter(t, "t"), d)
+
+    j = choose_level(observation, level, c, a_priori, undersmooth=1)
+    if (vaguelettes := _invert_block(observation, j)) is None:
         return estimate_or_failure(None, observation, j)
     f, norms = vaguelettes @ observation.g[: len(vaguelettes)], np.linalg.norm(vaguelettes, axis=1)
     sd = norms * math.sqrt(observation.residual_variance(f @ f))
-    spared = (
-        theory.linear_level(*noise, require_parameter(s, "s"), require_parameter(t, "t"), d)
-        if j0 == "a_priori"
-        else j0
-    )
+    spared = ideal_level(observation, s, 2, t) if j0 == "a_priori" else j0
     return Estimate(
         _soft_threshold(f, kappa * sd * _threshold_multiples(observation, norms**2, spared)), j
     )
@@ -101,10 +99,8 @@ def vaguelette_wavelet_theorem(setting: Setting) -> Theorem:
         return Theorem(
             "the linear rate in delta", of_delta * linear, False, hypotheses, step, tuning
         )
-    exponent, adaptive = (
-        of_epsilon * best.exponent,
-        setting.parameters.get("j0", "a_priori") != "a_priori",
-    )
+    exponent = of_epsilon * best.exponent
+    adaptive = setting.parameters.get("j0", "a_priori") != "a_priori"
     step = (setting.decay + setting.t) / of_epsilon
     name = "Abramovich and Silverman (1998)"
     return Theorem(name, exponent, best.log_factor or adaptive, hypotheses, step, tuning)
@@ -142,15 +138,14 @@ def vaguelette_wavelet(
         return min(for_delta, theory.nonlinear1_level(0, epsilon, require_parameter(t, "t"), d))
 
     j = choose_level(observation, level, c, a_priori, undersmooth=int(epsilon > delta))
-    if (
-        vaguelettes := observation.shared(("inverse", j), lambda: _invert_block(observation, j))
-    ) is None:
+    if (vaguelettes := _invert_block(observation, j)) is None:
         return estimate_or_failure(None, observation, j)
-    spared = (
-        theory.linear_level(0, epsilon, require_parameter(s, "s"), require_parameter(t, "t"), d)
-        if j0 == "a_priori"
-        else j0
-    )
+    if j0 == "a_priori":
+        spared = theory.linear_level(
+            0, epsilon, require_parameter(s, "s"), require_parameter(t, "t"), d
+        )
+    else:
+        spared = j0
     thresholds = (
         kappa * epsilon * _threshold_multiples(observation, np.sum(vaguelettes**2, axis=0), spared)
     )
@@ -159,11 +154,11 @@ def vaguelette_wavelet(
 
 def _invert_block(observation: Observation, level: int) -> Array | None:
     """K_delta's inverse on V_level, if it has one. Its rows and its columns are vaguelettes."""
-    try:
-        found = np.linalg.inv(observation.block(level)[0])
-    except np.linalg.LinAlgError:
-        return None
-    return np.asarray(found) if np.abs(found).max() < 1e100 else None
+    with suppress(np.linalg.LinAlgError):
+        K = observation.block(level)[0]
+        inverse = observation.shared(("inverse", level), lambda: np.linalg.inv(K))
+        return np.asarray(inverse) if np.abs(inverse).max() < 1e100 else None
+    return None
 
 
 def _threshold_multiples(observation: Observation, costs: Array, j0: float) -> Array:

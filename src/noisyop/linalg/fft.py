@@ -99,7 +99,7 @@ def laplacian_spectrum(frequencies: list[Array]) -> Array:
 
 
 def local_mean(values: Array, width: Array | float, periodic: bool) -> Array:
-    """A mean over a bell of standard deviation ``width`` samples, which may vary from place to place.
+    """A mean over a bell whose standard deviation, ``width`` samples, may vary with the place.
 
     The values are not negative, and may span many decades. A varying width is interpolated between
     means whose widths are powers of 3.

@@ -16,7 +16,7 @@ from noisyop.linalg.fft import FFTGrid
 from noisyop.measurement.operators import MeasuredOperator, is_smoothing
 from noisyop.measurement.psf_denoising import denoise_kernel
 from noisyop.noise.estimation import LEAST_SAMPLES, Sigma, sigma_from_differences
-from noisyop.noise.periodogram import Periodogram, add_leakage, taper
+from noisyop.noise.whittle import Periodogram, add_leakage, taper
 from noisyop.operators.convolution import ConvolutionOperator, Outside
 
 MODES = ("causal", "periodic", "centred", "spectrum")
@@ -104,10 +104,8 @@ class MeasuredKernel(MeasuredOperator):
         periodic, convolution = self.outside == "periodic", self.convolution
         # Under a causal kernel g rises from nothing, and fading that would hide its sharpest part.
         is_cut = not periodic and (self.outside == "unknown" or any(self.origin))
-        window, grid = (
-            taper(g.shape, is_cut, not periodic),
-            FFTGrid(convolution.grid.shape, g.shape),
-        )
+        window = taper(g.shape, is_cut, not periodic)
+        grid = FFTGrid(convolution.grid.shape, g.shape)
         g = g - np.average(g, weights=window) if is_cut else g
         power = convolution.power_response
         power = power if periodic else add_leakage(grid, power)

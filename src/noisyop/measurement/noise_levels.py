@@ -9,7 +9,9 @@ from dataclasses import replace
 import numpy as np
 
 from noisyop._typing import Array
+from noisyop.errors import Kind, Remark
 from noisyop.measurement.problem import DataSpectrum, InverseProblem, OperatorType
+from noisyop.noise import whittle
 from noisyop.noise.estimation import (
     DECISIVE,
     LEAST_SAMPLES,
@@ -21,9 +23,6 @@ from noisyop.noise.estimation import (
     sigma_from_differences,
 )
 from noisyop.noise.models import NoiseModel
-from noisyop.noise.periodogram import BinnedPeriodogram, Periodogram, fill_masked, taper
-from noisyop.noise.whittle import WhittleFit, fit_whittle
-from noisyop.remarks import Kind, Remark
 
 LEAST_VARIANCE = 1e-14  # of the largest datum's square: rounding
 
@@ -88,7 +87,12 @@ def _estimate(problem: InverseProblem[OperatorType]) -> tuple[NoiseModel, DataSp
     else:
         bound, is_tight = operator.bound_data_noise(g)
         sd = min(sigma.sd or bound, bound) if bound < np.inf else sigma.sd
-        sure = is_tight or (operator.is_smoothing and sigma.has_floor and g.size >= LEAST_SAMPLES)
+        confirmed = (
+            resolved and fit is not None and _within(sd**2, fit.noise_variance, _CONTRADICTION)
+        )
+        sure = is_tight or (
+            (operator.is_smoothing or confirmed) and sigma.has_floor and g.size >= LEAST_SAMPLES
+        )
         source, fit = _FINE_SCALES, None
     warnings = (_MIXED_UNITS,) if scales.both else () if sure and not ambiguous else (_GUESS,)
     noise = NoiseModel.independent(unit * sd * scales.rows, source, unit)
@@ -96,7 +100,7 @@ def _estimate(problem: InverseProblem[OperatorType]) -> tuple[NoiseModel, DataSp
     if data is None:
         return noise, None
     variance = max(sd**2, LEAST_VARIANCE)
-    return noise, DataSpectrum(data.bins, fit or fit_whittle(data.bins, variance), variance)
+    return noise, DataSpectrum(data.bins, fit or whittle.fit_whittle(data.bins, variance), variance)
 
 
 def _check_stated(problem: InverseProblem[OperatorType]) -> tuple[NoiseModel, DataSpectrum | None]:
@@ -105,7 +109,7 @@ def _check_stated(problem: InverseProblem[OperatorType]) -> tuple[NoiseModel, Da
     g = problem.g[operator.rows]
     variance = np.broadcast_to((noise.sd / noise.unit) ** 2, problem.g.shape)[operator.rows]
     if noise.sd.ndim:
-        g, variance = fill_masked(g, variance)
+        g, variance = whittle.fill_masked(g, variance)
     data, sigma = operator.periodogram(g), sigma_from_differences(g)
     if noise.correlation is None and operator.is_smoothing:
         noise = _compare(noise, sigma)
@@ -115,13 +119,13 @@ def _check_stated(problem: InverseProblem[OperatorType]) -> tuple[NoiseModel, Da
     stated = max(float(weights.sum() / np.sum(data.window**2)), LEAST_VARIANCE)
     is_erratic = bool(noise.sd.ndim) and weights.sum() ** 2 < _LEAST_EFFECTIVE * np.sum(weights**2)
     if noise.correlation is not None or is_erratic:
-        return noise, DataSpectrum(bins, fit_whittle(bins, stated), stated)
+        return noise, DataSpectrum(bins, whittle.fit_whittle(bins, stated), stated)
     if colour := _colour_of_repeats(problem, data):
-        fit = fit_whittle(bins, stated, colour.colour)
+        fit = whittle.fit_whittle(bins, stated, colour.colour)
         return replace(noise, colour=colour, seen=None), DataSpectrum(bins, fit, stated)
 
     # If the differences confirm it too, the noise is white, and no colour need be tried.
-    free = fit_whittle(bins, None)
+    free = whittle.fit_whittle(bins, None)
     if not (_within(free.noise_variance, stated, _AGREEMENT) and _allows(sigma, free)):
         free = fit_noise_spectrum(data, None)[0]
     if not free.colour and _within(free.noise_variance, stated, _AGREEMENT):
@@ -138,7 +142,11 @@ def _check_stated(problem: InverseProblem[OperatorType]) -> tuple[NoiseModel, Da
 
 
 def _refutes(
-    data: Periodogram, free: WhittleFit, held: WhittleFit, stated: float, sigma: Sigma
+    data: whittle.Periodogram,
+    free: whittle.WhittleFit,
+    held: whittle.WhittleFit,
+    stated: float,
+    sigma: Sigma,
 ) -> bool:
     """Only what the operator cannot have passed may overrule the user."""
     bins, seen = data.bins, free.noise_variance
@@ -151,40 +159,40 @@ def _refutes(
     )
 
 
-def _resolves_noise(data: Periodogram, fit: WhittleFit) -> bool:
+def _resolves_noise(data: whittle.Periodogram, fit: whittle.WhittleFit) -> bool:
     enough = noisy_share(data.bins, fit) >= QUIET_SHARE and data.bins.evidence.sum() >= 6
     return bool(enough and fit.noise_variance >= _TOO_CLEAN)
 
 
-def _is_reliable(data: Periodogram, white: WhittleFit, sigma: Sigma) -> bool:
+def _is_reliable(data: whittle.Periodogram, white: whittle.WhittleFit, sigma: Sigma) -> bool:
     """Whether a fit of white noise is to be preferred to differences."""
     is_sharp = data.window.size >= _LONG_RECORD or _shows_where_blocked(data.bins, white)
     return is_sharp and _allows(sigma, white)
 
 
-def _shows_where_blocked(bins: BinnedPeriodogram, fit: WhittleFit) -> bool:
+def _shows_where_blocked(bins: whittle.BinnedPeriodogram, fit: whittle.WhittleFit) -> bool:
     blocked = bins.power_response < _BLOCKED * bins.power_response.max()
     return noisy_share(bins, fit, blocked) >= QUIET_SHARE
 
 
-def _allows(sigma: Sigma, white: WhittleFit) -> bool:
+def _allows(sigma: Sigma, white: whittle.WhittleFit) -> bool:
     """Differences bound white noise from above, give or take their own scatter."""
     return not sigma.sd or white.noise_variance < _CONTRADICTION * sigma.sd**2
 
 
 def _colour_of_repeats(
-    problem: InverseProblem[OperatorType], data: Periodogram
-) -> WhittleFit | None:
+    problem: InverseProblem[OperatorType], data: whittle.Periodogram
+) -> whittle.WhittleFit | None:
     if not np.ptp(problem.repeats, axis=0).any():
         return None
     scaled: Array = problem.repeats / problem.noise.unit
     deviations = (scaled - scaled.mean(axis=0))[:, problem.operator.rows]
-    window = taper(data.window.shape, start=True, end=True)
-    scatter = Periodogram(data.grid, deviations, window, 0 * data.power_response)
+    window = whittle.taper(data.window.shape, start=True, end=True)
+    scatter = whittle.Periodogram(data.grid, deviations, window, 0 * data.power_response)
     return _colour_of(fit_noise_spectrum(scatter, None)[0])
 
 
-def _colour_of(fit: WhittleFit | None) -> WhittleFit | None:
+def _colour_of(fit: whittle.WhittleFit | None) -> whittle.WhittleFit | None:
     return fit if fit and fit.colour else None
 
 

@@ -8,14 +8,12 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 
 from noisyop._typing import Array
-from noisyop.errors import InputError
+from noisyop.errors import InputError, Kind, Remark
 from noisyop.io.arrays import as_array, check_sides
 from noisyop.measurement.kernels import MeasuredKernel, check_kernel
 from noisyop.measurement.operators import MeasuredMatrix, MeasuredOperator
 from noisyop.noise.models import NoiseModel, correlated_noise, stated_noise
-from noisyop.noise.periodogram import BinnedPeriodogram
-from noisyop.noise.whittle import WhittleFit
-from noisyop.remarks import Kind, Remark
+from noisyop.noise.whittle import BinnedPeriodogram, WhittleFit
 from noisyop.uncertainty import Uncertainty
 
 OperatorType = TypeVar("OperatorType", bound=MeasuredOperator, covariant=True)
@@ -147,11 +145,9 @@ def build_problem(
     if covariance is not None and epsilon is not None:
         raise InputError("covariance takes the place of epsilon. Give only one of them.")
     operator_noise = stated_noise(delta, operators, "delta", "K")
-    noise = (
-        stated_noise(epsilon, data, "epsilon", "g")
-        if covariance is None
-        else correlated_noise(covariance, data)
-    )
+    noise = stated_noise(epsilon, data, "epsilon", "g")
+    if covariance is not None:
+        noise = correlated_noise(covariance, data)
 
     K, g, notes = operators.mean(axis=0), data.mean(axis=0), []
     rows = _recorded_rows(g) if noise.count and g.ndim == 1 else slice(0, g.size)

@@ -11,8 +11,7 @@ import numpy as np
 from noisyop._typing import Array
 from noisyop.linalg.fft import crop, laplacian_spectrum
 from noisyop.linalg.reuse import reusable
-from noisyop.noise.periodogram import BinnedPeriodogram, Periodogram
-from noisyop.noise.whittle import COLOURS, WhittleFit, fit_whittle
+from noisyop.noise.whittle import COLOURS, BinnedPeriodogram, Periodogram, WhittleFit, fit_whittle
 
 MEDIAN_MODULUS = 0.6745  # of a standard normal variable
 LEAST_SAMPLES = 8  # along some axis. Fewer have no fine scales, and are taken as exact.
@@ -175,10 +174,8 @@ def _rise_as_signal(bins: BinnedPeriodogram, fit: WhittleFit) -> float:
     """By how much the spectrum of f would have to rise, were the coloured noise part of K f."""
     if not bins.power_response.any():
         return np.inf
-    frequencies, response = (
-        bins.frequencies,
-        np.maximum(bins.power_response, 1e-30 * bins.power_response.max()),
-    )
+    frequencies = bins.frequencies
+    response = np.maximum(bins.power_response, 1e-30 * bins.power_response.max())
     signal, coloured = fit.signal(frequencies), fit.coloured_noise(frequencies)
     shows = 2 * coloured > response * signal + fit.noise(frequencies)
     order = np.argsort(laplacian_spectrum(frequencies))

@@ -9,12 +9,11 @@ from scipy.linalg import lapack
 from scipy.ndimage import uniform_filter
 
 from noisyop._typing import Array
-from noisyop.errors import InputError
+from noisyop.errors import InputError, Kind, Remark
 from noisyop.io.arrays import as_array
 from noisyop.linalg.fft import FFTGrid
 from noisyop.linalg.reuse import reusable
 from noisyop.noise.whittle import WhittleFit
-from noisyop.remarks import Kind, Remark
 
 _LEAST_COUNT = 0.05  # what a channel is expected to hold at least, so that none counts as exact
 _PRINTED = 1e-3  # what rounding to a few digits may do to a correlation

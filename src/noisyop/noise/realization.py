@@ -77,9 +77,7 @@ class NoiseRealization:
         self, K: GalerkinOperator, Kf: Array, delta: float, epsilon: float
     ) -> Observation:
         """The same in law, but B is drawn only as far as the method looks at it."""
-        from noisyop.operators.matrix_free.perturbed import (
-            MatrixFreeSource,  # SciPy's sparse matrices are slow to import
-        )
+        from noisyop.operators.matrix_free.perturbed import MatrixFreeSource
 
         if not isinstance(K, BlockCirculant):
             raise InputError("the operator's file declares COMPACT, but it gives a whole matrix.")

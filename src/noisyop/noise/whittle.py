@@ -1,4 +1,4 @@
-"""The spectra of signal and noise, fitted to that of the data by Whittle's likelihood.
+"""The spectra of signal and noise, fitted to the data's periodogram by Whittle's likelihood.
 
 The data's spectrum is |H|^2 signal + noise, where H is the operator's transfer function. What tells
 the two apart is that a signal's spectrum seldom rises where |H| falls. The noise is white, plus
@@ -6,13 +6,19 @@ white noise that was smoothed in one of the ways of ``COLOURS``.
 """
 
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import cached_property, reduce
+from typing import Self
 
 import numpy as np
 from scipy.linalg import block_diag
+from scipy.ndimage import uniform_filter
 
 from noisyop._typing import Array
-from noisyop.noise.periodogram import BinnedPeriodogram
+from noisyop.linalg.fft import FFTGrid, squared_modulus
+
+_BINS = {1: 160, 2: 32, 3: 12}  # along an axis, by dimension
+# The model is smooth and no real spectrum is, so more frequencies than this add no evidence.
+_MOST_EVIDENCE = 2000
 
 # Prior standard deviations. Slopes are those of the log spectrum against the log frequency.
 _SLOPE, _BEND, _RISE, _DIRECTION = 2.0, 1.5, 0.5, 1.0
@@ -20,8 +26,102 @@ _POWER = 0.5  # about 1, of the power to which a colour is raised
 
 
 @dataclass(frozen=True)
+class BinnedPeriodogram:
+    """A periodogram and a power response, averaged over bins of like frequency other than 0."""
+
+    frequencies: list[Array]  # moduli, one array an axis
+    power: Array
+    power_response: Array
+    share: Array  # of all frequencies
+    evidence: Array  # the number of independent complex values that each stands for
+    lowest: float  # frequency that the record resolves
+
+    @classmethod
+    def of(cls, grid: FFTGrid, periodogram: Array, power_response: Array) -> Self:
+        count, lowest = _BINS[len(grid.shape)], np.pi / max(grid.data_shape)
+        moduli = [np.abs(axis) for axis in grid.frequencies()]
+        index = reduce(lambda a, b: a * (count + 1) + b, [_frequency_bin(w, count) for w in moduli])
+        index = np.broadcast_to(index, periodogram.shape).ravel()[1:]
+        members = np.bincount(index)
+        kept = members > 0
+
+        def mean(values: Array) -> Array:
+            flat = np.broadcast_to(values, periodogram.shape).ravel()[1:]
+            return np.asarray(np.bincount(index, flat)[kept] / members[kept])
+
+        share = members[kept] / members.sum()
+        evidence = share * np.prod(grid.data_shape) / 2
+        cap = max(_MOST_EVIDENCE / len(share), 1.0)
+        evidence = np.minimum(evidence, cap)
+        return cls(
+            [*map(mean, moduli)], mean(periodogram), mean(power_response), share, evidence, lowest
+        )
+
+
+def _frequency_bin(frequency: Array, count: int) -> Array:
+    """Cells widen with the frequency."""
+    return np.asarray(np.ceil(count * (frequency / np.pi) ** 0.5).clip(0, count).astype(np.int32))
+
+
+def taper(shape: tuple[int, ...], start: bool, end: bool) -> Array:
+    """A window that fades the first or last eighth of each axis, as sin^2(pi/2 sin^2(pi x/2)).
+
+    A record's cut end would otherwise spread its power over all frequencies.
+    """
+    factors = []
+    for n in shape:
+        ramp = np.sin(np.pi / 2 * np.minimum((np.arange(n) + 0.5) / max(n / 8, 0.5), 1)) ** 2
+        ramp = np.sin(np.pi / 2 * ramp) ** 2
+        factors.append(ramp**start * ramp[::-1] ** end)
+    return np.asarray(reduce(np.multiply.outer, factors))
+
+
+def add_leakage(grid: FFTGrid, power_response: Array) -> Array:
+    """A power response as a tapered record shows it: convolved with the window's own spectrum.
+
+    A record is too short to resolve the zeros of a long kernel.
+    """
+    overlap = grid.irfft(squared_modulus(grid.rfft(taper(grid.data_shape, True, True))))
+    smeared = grid.rfft(grid.irfft(power_response) * (overlap / overlap.flat[0])).real
+    return np.asarray(np.maximum(smeared, power_response / 4))
+
+
+def fill_masked(g: Array, variance: Array) -> tuple[Array, Array]:
+    """g and its variances, with each datum that is far less sure than those around it replaced.
+
+    Such a datum, as a masked pixel is, gets their weighted mean and the median variance.
+    """
+    weights = 1 / np.maximum(variance, 1e-14)
+    width = 15 if g.ndim == 1 else 7
+    around = np.maximum(uniform_filter(weights, width), 1e-300)
+    poor = (weights < 1e-3 * around) & (variance > 1e3 * np.median(variance))
+    if not poor.any():
+        return g, variance
+    mean = uniform_filter(weights * g, width) / around
+    return np.where(poor, mean, g), np.where(poor, np.median(variance), variance)
+
+
+@dataclass(frozen=True)
+class Periodogram:
+    """|FFT(window * record)|^2 / sum(window^2), averaged over a stack of records."""
+
+    grid: FFTGrid
+    records: Array
+    window: Array
+    power_response: Array  # of the operator that the signal in them has passed
+
+    @cached_property
+    def bins(self) -> BinnedPeriodogram:
+        total = np.asarray(
+            sum(squared_modulus(self.grid.rfft(self.window * x)) for x in self.records)
+        )
+        power = total / (len(self.records) * np.sum(self.window**2))
+        return BinnedPeriodogram.of(self.grid, power, self.power_response)
+
+
+@dataclass(frozen=True)
 class GaussianSpectrum:
-    """The log spectrum of white noise smoothed by a Gaussian of this width: -(width w)^2, aliased."""
+    """The log spectrum of white noise smoothed by a Gaussian: -(width w)^2, aliased."""
 
     width: float
 
@@ -93,9 +193,9 @@ def fit_whittle(
 ) -> WhittleFit:
     """Fit the spectra of signal and noise to a periodogram I, by Whittle's likelihood.
 
-    With P = |H|^2 signal + noise, this minimizes sum_b n_b (I_b / P_b - log(I_b / P_b) - 1) over the
-    bins b, each of n_b independent values, plus normal priors on the slopes and bends of the signal's
-    log spectrum.
+    With P = |H|^2 signal + noise, this minimizes sum_b n_b (I_b / P_b - log(I_b / P_b) - 1) over
+    the bins b, each of n_b independent values, plus normal priors on the slopes and bends of the
+    signal's log spectrum.
 
     Parameters
     ----------

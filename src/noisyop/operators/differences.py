@@ -80,7 +80,7 @@ class Differences:
 
 @dataclass(frozen=True)
 class DifferencePrior:
-    """The Gaussian prior with -2 log density = sum_m sum_x precision_m(x) |D^m f|^2(x) + ridge |f|^2."""
+    """A prior with -2 log density = sum_m sum_x precision_m(x) |D^m f|^2(x) + ridge |f|^2."""
 
     differences: Differences
     precisions: list[Array]  # one an order, shaped like f

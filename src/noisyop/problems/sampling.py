@@ -5,7 +5,6 @@ the cost does not grow with n.
 """
 
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
@@ -82,13 +81,13 @@ def square_root(covariance: GalerkinOperator) -> DenseGalerkin:
 class FunctionalDesign:
     """Functional linear regression: Y = integral of X f + U, for centred Gaussian curves X.
 
-    U is standard normal and independent of X. With C the curves' covariance, the sample means satisfy
-    mean(X Y) = C f + noise, and that noise has the covariance C / n. Whitened, this is the paper's model
-    for the operator C^(1/2), of half the degree. The paper's exponent for that degree is the minimax rate
-    of Hall and Horowitz (2007).
+    U is standard normal and independent of X. With C the curves' covariance, the sample means
+    satisfy mean(X Y) = C f + noise, and that noise has the covariance C / n. Whitened, this is the
+    paper's model for the operator C^(1/2), of half the degree. The paper's exponent for that degree
+    is the minimax rate of Hall and Horowitz (2007).
 
-    The coefficients of X are standard normal scores times ``factor``. It is upper triangular, so the
-    coarse coefficients need only the first scores.
+    The coefficients of X are standard normal scores times ``factor``. It is upper triangular, so
+    the coarse coefficients need only the first scores.
     """
 
     factor: Array
@@ -125,19 +124,7 @@ def _draw_bartlett_factor(n: int, dim: int, rng: np.random.Generator) -> Array:
     return triangle
 
 
-class Design(Protocol):
-    def __init__(self, law: Array, f: Array, basis: Basis) -> None:
-        """``f`` holds the signal's values on the cells of the basis."""
-
-    @staticmethod
-    def law_of(operator: GalerkinOperator) -> Array:
-        """What the design needs of the operator. It is computed once and stored."""
-
-    def observe(self, n: int, draw: NoiseRealization) -> Observation:
-        """K and g from a sample of size n, on the draw's basis."""
-
-
-DESIGNS: dict[str, type[Design]] = {
+DESIGNS: dict[str, type[InstrumentalDesign | FunctionalDesign]] = {
     "instrumental": InstrumentalDesign,
     "functional": FunctionalDesign,
 }

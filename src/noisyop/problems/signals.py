@@ -7,21 +7,7 @@ from noisyop.parameters import AtLeastOne, Positive
 from noisyop.registry.traits import declare
 from noisyop.wavelets.basis import Basis
 
-__all__ = [
-    "besov",
-    "blocks",
-    "bumps",
-    "dense",
-    "doppler",
-    "file",
-    "heavisine",
-    "hills",
-    "phantom",
-    "ramp",
-    "sparse",
-    "tent",
-]
-
+BUILT_IN = "besov blocks bumps dense doppler file heavisine hills phantom ramp sparse tent"
 
 _POSITIONS = np.array([0.1, 0.13, 0.15, 0.23, 0.25, 0.40, 0.44, 0.65, 0.76, 0.78, 0.81])
 

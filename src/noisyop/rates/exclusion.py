@@ -4,8 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from noisyop._typing import Array
-from noisyop.rates.bias_variance import Term
-from noisyop.rates.risk import Pooled
+from noisyop.rates.risk import Pooled, Term
 from noisyop.rates.smoothness import Signal
 from noisyop.study.batches import Status
 

@@ -7,10 +7,9 @@ import numpy as np
 
 from noisyop._typing import Array
 from noisyop.rates.advice import Advisor
-from noisyop.rates.bias_variance import Term
 from noisyop.rates.claims import Claim
 from noisyop.rates.exclusion import noisy_at_cap, screen, screen_bias, screen_start, screen_variance
-from noisyop.rates.risk import Pooled
+from noisyop.rates.risk import Pooled, Term
 from noisyop.rates.slopes import Curve
 from noisyop.rates.smoothness import Signal
 from noisyop.rates.tables import RateRow

@@ -155,8 +155,8 @@ class _Staircases:
 def limiting_slope(curve: Curve, steps: Steps) -> Interval:
     """The slope that a curve tends to: its posterior median and central 95%.
 
-    Each staircase and start gives a normal posterior by generalized least squares. They are mixed by
-    their marginal likelihoods.
+    Each staircase and start gives a normal posterior by generalized least squares. They are mixed
+    by their marginal likelihoods.
     """
     if len(curve.x) > _MOST_POINTS:  # the work grows with the square
         curve = curve.take(list(np.linspace(0, len(curve.x) - 1, _MOST_POINTS).astype(int)))
@@ -165,11 +165,9 @@ def limiting_slope(curve: Curve, steps: Steps) -> Interval:
     weights, fits = _posterior(curve, staircases.refined(weights[:, :-1].sum(axis=0)))
     monte_carlo = float(ndtri(0.975) * np.sum(weights * fits.sampling) ** 0.5)
     kept = weights > 1e-4 * weights.max()
-    weights, mean, sd = (
-        weights[kept],
-        fits.mean[kept],
-        np.hypot(fits.variance[kept] ** 0.5, _MODEL_ERROR),
-    )
+    weights = weights[kept]
+    mean = fits.mean[kept]
+    sd = np.hypot(fits.variance[kept] ** 0.5, _MODEL_ERROR)
 
     def quantile(level: float) -> float:
         def excess(slope: float) -> float:

@@ -8,18 +8,11 @@ import numpy as np
 
 from noisyop._typing import Array
 from noisyop.operators.diagnostics import Diagnosis
+from noisyop.rates import tables
 from noisyop.rates.claims import claim
 from noisyop.rates.rate import Rate, measure_rate, rate_row
 from noisyop.rates.risk import Pooled, log_rmse_covariance, pool
 from noisyop.rates.smoothness import Signal
-from noisyop.rates.tables import (
-    ComparisonRow,
-    FaultRow,
-    HypothesisRow,
-    OperatorRow,
-    RiskRow,
-    Summary,
-)
 from noisyop.registry import discovery
 from noisyop.registry.spec import MethodSpec
 from noisyop.study import storage
@@ -34,7 +27,7 @@ def summarize(
     specs: Mapping[str, MethodSpec],
     diagnosis: Diagnosis,
     signal: Signal,
-) -> tuple[Summary, Array]:
+) -> tuple[tables.Summary, Array]:
     """The summary, and each method's example estimates. The mappings go by the methods' labels."""
     pooled = {label: pool(batches[label], signal) for label in study.methods}
     operator = _operator_row(study, diagnosis)
@@ -48,7 +41,7 @@ def summarize(
                 rate = measure_rate(part, label, result, covariance, held, signal)
                 rates.append(rate_row(part, label, operator.t, held, rate, signal))
                 hypotheses += [
-                    HypothesisRow(
+                    tables.HypothesisRow(
                         study=study.name,
                         method=label,
                         hypothesis=x.name,
@@ -59,13 +52,13 @@ def summarize(
                 ]
             risk += _risk_rows(part, label, result, covariance, rate, specs[label])
             faults += _fault_rows(part, label, result)
-    comparison: list[ComparisonRow] = []
+    comparison: list[tables.ComparisonRow] = []
     variances, examples = dict[str, float](), np.empty(0)
     if study.has_examples:
         shared = log_rmse_covariance([batches[label] for label in pooled], list(pooled.values()))
         comparison, variances = compare(study, pooled, shared)
         examples = np.array([result.examples for result in pooled.values()])
-    summary = Summary(
+    summary = tables.Summary(
         study=study,
         operators=[operator],
         risk=risk,
@@ -79,7 +72,7 @@ def summarize(
     return summary, examples
 
 
-def _operator_row(study: Study, diagnosis: Diagnosis) -> OperatorRow:
+def _operator_row(study: Study, diagnosis: Diagnosis) -> tables.OperatorRow:
     t = study.t or diagnosis.declared_t
     warnings = []
     if diagnosis.violations:
@@ -87,7 +80,7 @@ def _operator_row(study: Study, diagnosis: Diagnosis) -> OperatorRow:
     if t and diagnosis.contradicts(t):
         warnings.append(f"The declared t is {t:g}, but {diagnosis.measured_t:.2f} was measured.")
     degree = t or diagnosis.measured_t
-    return OperatorRow(
+    return tables.OperatorRow(
         study=study.name,
         operator=study.operator.function,
         t=t,
@@ -105,7 +98,7 @@ def _risk_rows(
     covariance: Array,
     rate: Rate | None,
     spec: MethodSpec,
-) -> list[RiskRow]:
+) -> list[tables.RiskRow]:
     method, settings = study.methods[label], study.methods[label].settings
     missing = np.where(result.declined, np.nan, 1.0)
     rmse, by_shift = missing * np.sqrt(result.mse), missing * np.sqrt(result.shift_mse)
@@ -113,7 +106,7 @@ def _risk_rows(
     fits = [rate.total, *rate.terms.values()] if rate else []
     excluded = [fit.excluded for fit in fits] or [[""] * len(rmse)] * 3
     return [
-        RiskRow(
+        tables.RiskRow(
             study=study.name,
             method=label,
             delta=delta,
@@ -143,7 +136,7 @@ def _risk_rows(
     ]
 
 
-def _fault_rows(study: Study, label: str, result: Pooled) -> list[FaultRow]:
+def _fault_rows(study: Study, label: str, result: Pooled) -> list[tables.FaultRow]:
     """A row for the method's first fault, and one for its first refusal."""
     rows = []
     for status, incident in sorted(result.incidents.items()):
@@ -153,7 +146,7 @@ def _fault_rows(study: Study, label: str, result: Pooled) -> list[FaultRow]:
             result.faults if status == "FAULT" else result.status_counts[:, Status[status]].sum()
         )
         rows.append(
-            FaultRow(
+            tables.FaultRow(
                 study=study.name,
                 method=label,
                 kind=status.lower(),
@@ -168,7 +161,7 @@ def _fault_rows(study: Study, label: str, result: Pooled) -> list[FaultRow]:
 
 def compare(
     study: Study, pooled: Mapping[str, Pooled], covariance: Array
-) -> tuple[list[ComparisonRow], dict[str, float]]:
+) -> tuple[list[tables.ComparisonRow], dict[str, float]]:
     """Each RMSE over the reference's best at that noise level, with the paired standard error.
 
     Also, for each method, the variance of its summed log ratios.
@@ -190,7 +183,7 @@ def compare(
             total += contrast
             ratio = (own / rival) ** 0.5
             rows.append(
-                ComparisonRow(
+                tables.ComparisonRow(
                     study=study.name,
                     method=label,
                     delta=delta,
@@ -210,7 +203,7 @@ def _variance(contrast: Array, covariance: Array) -> float:
 
 def write_summary(
     path: Path, study: Study, files: storage.StudyFiles, diagnosis: Diagnosis, folder: Path
-) -> Summary:
+) -> tables.Summary:
     """``folder`` is the results folder, from which the summary leads to the study's files."""
     truth = storage.read(files.noise, "f", "energy")[1]
     basis = Basis.dyadic(study.max_level, study.d, study.wavelet)
@@ -231,5 +224,5 @@ def write_summary(
     return summary
 
 
-def read_summary(path: Path) -> Summary:
-    return restore(Summary, storage.read(path)[0])
+def read_summary(path: Path) -> tables.Summary:
+    return restore(tables.Summary, storage.read(path)[0])

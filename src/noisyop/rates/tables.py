@@ -1,7 +1,7 @@
 """The tables of a run. A field of a row is a column, and docs/formats.md explains each."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
@@ -10,21 +10,10 @@ import pandas as pd
 from noisyop.study.specs import Study
 
 _CELL = ["study", "method", "delta", "epsilon"]
-COLUMNS = {
-    "risk": "study method delta epsilon replicates failures rmse rmse_se oracle setting level "
-    "coverage samples excluded bias_squared bias_squared_se variance variance_se bias_excluded "
-    "variance_excluded",
-    "rates": "study method s p t d regime theory slope slope_low slope_high verdict abscissa "
-    "points tolerance oracle expected advice bias_slope bias_low bias_high variance_slope "
-    "variance_low variance_high limit limit_low limit_high limiting not_slower as_expected "
-    "theorem hypotheses unmet s_measured ball scope",
-    "paper": "method published rmse rmse_min rmse_max rmse_se replicates failures oracle setting",
-    "operators": "study operator t t_measured mapping_constant density warning",
-    "comparison": "study method delta epsilon reference ratio ratio_se",
-    "leaderboard": "group method oracle problems ratio ratio_se worst coverage coverage_min",
-    "timing": "study method delta epsilon seconds",
-    "faults": "study method kind count replicate delta epsilon message reproduce",
-}
+_PAPER = "method published rmse rmse_min rmse_max rmse_se replicates failures oracle setting"
+_LEADERBOARD = "group method oracle problems ratio ratio_se worst coverage coverage_min"
+_FAULTS = "study method kind count replicate delta epsilon message reproduce"
+_REPORT_ONLY = {"rmse_min", "rmse_max", "seconds", "published", "log_factor"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -152,6 +141,22 @@ class Summary:
     files: dict[str, Any] = field(default_factory=dict)  # as studies.json lists them
 
 
+def _columns(row: Any) -> list[str]:
+    return [each.name for each in fields(row) if each.name not in _REPORT_ONLY]
+
+
+COLUMNS = {
+    "risk": _columns(RiskRow),
+    "rates": _columns(RateRow),
+    "operators": _columns(OperatorRow),
+    "comparison": _columns(ComparisonRow),
+    "timing": [*_CELL, "seconds"],
+    "paper": _PAPER.split(),
+    "leaderboard": _LEADERBOARD.split(),
+    "faults": _FAULTS.split(),
+}
+
+
 def gather_tables(summaries: Sequence[Summary]) -> dict[str, pd.DataFrame]:
     risk = _stack(summaries, "risk")
     whole = {
@@ -159,7 +164,7 @@ def gather_tables(summaries: Sequence[Summary]) -> dict[str, pd.DataFrame]:
     }
     whole |= {"risk": risk, "timing": risk, "paper": _paper(summaries, risk)}
     whole["leaderboard"] = leaderboard(summaries)
-    return {name: whole[name].reindex(columns=text.split()) for name, text in COLUMNS.items()}
+    return {name: whole[name].reindex(columns=columns) for name, columns in COLUMNS.items()}
 
 
 def leaderboard(summaries: Sequence[Summary]) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""Finds an operator, a signal or a method by its name, built-in and users' alike, by importing it."""
+"""Finds an operator, a signal or a method by its name, built in or a user's, by importing it."""
 
 import importlib
 import importlib.util
@@ -18,6 +18,7 @@ from noisyop.registry.spec import MethodSpec
 
 Kind = Literal["operator", "signal", "method"]
 KINDS: tuple[Kind, ...] = ("operator", "signal", "method")
+_IMPORT_CURE = "Correct that, or put a script's work under `if __name__ == '__main__':`."
 
 _imported: ContextVar[dict[str, ModuleType] | None] = ContextVar("imported", default=None)
 
@@ -56,7 +57,7 @@ def built_in_modules(kind: Kind) -> dict[str, str]:
         modules = importlib.import_module("noisyop.estimators").MODULES
         return {name: f"noisyop.estimators.{module}" for name, module in modules.items()}
     module = f"noisyop.problems.{kind}s"
-    return dict.fromkeys(importlib.import_module(module).__all__, module)
+    return dict.fromkeys(importlib.import_module(module).BUILT_IN.split(), module)
 
 
 def built_ins(kind: Kind) -> dict[str, MethodSpec]:
@@ -87,16 +88,11 @@ def _import_source(source: str) -> ModuleType:
     if imported is None:
         imported = {}
     if source not in imported:
+        load = _run_file if source.endswith(".py") else _import_module
         try:
-            imported[source] = (
-                _run_file(Path(source)) if source.endswith(".py") else _import_module(source)
-            )
+            imported[source] = load(source)
         except (Exception, SystemExit) as error:
-            cure = (
-                ""
-                if isinstance(error, InputError)
-                else '. Correct that, or put a script\'s work under `if __name__ == "__main__":`.'
-            )
+            cure = "" if isinstance(error, InputError) else f". {_IMPORT_CURE}"
             raise InputError(f"cannot import {source}: {explain(error)}{cure}") from None
     return imported[source]
 
@@ -111,8 +107,9 @@ def _import_module(name: str) -> ModuleType:
         raise InputError("there is no such module. Install it, or name a file.py.") from None
 
 
-def _run_file(path: Path) -> ModuleType:
+def _run_file(source: str) -> ModuleType:
     """The file may import the modules beside it and those in the working folder."""
+    path = Path(source)
     try:
         code = compile(path.read_bytes(), path, "exec", dont_inherit=True)
     except OSError as error:

@@ -10,7 +10,7 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, Literal, Self
 
-from noisyop import parameters as parameter_types
+from noisyop import parameters
 from noisyop.errors import InputError, suggest
 from noisyop.parameters import AtLeastOne, GridRule, Positive
 from noisyop.registry.traits import DECLARED, Traits
@@ -46,7 +46,9 @@ class Parameter:
         from pydantic import ConfigDict, TypeAdapter
 
         try:
-            return TypeAdapter(self.hint, config=ConfigDict(allow_inf_nan=False)).validate_python
+            adapter = TypeAdapter(self.hint, config=ConfigDict(allow_inf_nan=False))
+            adapter.rebuild(raise_errors=True)  # it would defer the complaint about a forward name
+            return adapter.validate_python
         except Exception:  # a type of the user's own: the function judges the value
             return lambda value: value
 
@@ -239,11 +241,8 @@ def is_storable(value: Any) -> bool:
         return all(type(key) is str and is_storable(each) for key, each in value.items())
     if type(value) is list:
         return all(map(is_storable, value))
-    return (
-        value is None
-        or type(value) in (bool, int, str)
-        or (type(value) is float and math.isfinite(value))
-    )
+    is_finite = type(value) is float and math.isfinite(value)
+    return is_finite or value is None or type(value) in (bool, int, str)
 
 
 def _hint_of(parameter: inspect.Parameter, names: Mapping[str, Any]) -> Any:
@@ -251,7 +250,7 @@ def _hint_of(parameter: inspect.Parameter, names: Mapping[str, Any]) -> Any:
     if parameter.annotation is parameter.empty:
         return Any
     holder = SimpleNamespace(__annotations__={"it": parameter.annotation})
-    known = vars(typing) | vars(parameter_types) | dict(names)  # for imports under TYPE_CHECKING
+    known = vars(typing) | vars(parameters) | dict(names)  # for imports under TYPE_CHECKING
     try:
         return typing.get_type_hints(holder, known, include_extras=True)["it"]
     except Exception:

@@ -239,7 +239,7 @@ def _comparisons(summaries: Sequence[Summary]) -> Iterator[str]:
 def purpose(study: Study, entries: Sequence[ReportedRate]) -> str:
     """What the study tests and why, from its settings and its own entries."""
     problem = f"the operator {_call(study.operator)} and the signal {_call(study.signal)}"
-    problem += f" in {study.d} dimensions" * (study.d > 1)
+    problem += f" in {study.d} dimensions" if study.d > 1 else ""
     if study.kind == "map":
         return f"Maps the error over both noise levels, to show which one matters, for {problem}."
     if study.kind == "paper":

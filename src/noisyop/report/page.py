@@ -14,7 +14,6 @@ import yaml
 
 from noisyop.io.manifest import OVERVIEW
 from noisyop.rates.tables import Summary, gather_tables, leaderboard
-from noisyop.report import forest
 from noisyop.report.findings import (
     Question,
     ReportedRate,
@@ -24,7 +23,7 @@ from noisyop.report.findings import (
     purpose,
     reported_rates,
 )
-from noisyop.report.rate_figures import elbow_figure
+from noisyop.report.rate_figures import elbow_figure, forest_figure
 from noisyop.report.style import OUTCOME_COLOURS, render
 from noisyop.study import storage
 from noisyop.study.specs import Study
@@ -104,7 +103,7 @@ def report_files(summaries: Sequence[Summary], archives: Sequence[Path]) -> dict
     for family, members in elbow_families(summaries).items():
         figures |= render(family, elbow_figure(members))
     if groups := group_by_question(reported_rates(summaries)):
-        figures |= render(OVERVIEW, forest.forest_figure(groups))
+        figures |= render(OVERVIEW, forest_figure(groups))
     files = {f"figures/{name}": content for name, content in figures.items()}
     return files | {"report.html": render_page(summaries, figures).encode()}
 

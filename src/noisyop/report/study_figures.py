@@ -1,6 +1,7 @@
 """One study's figures, as PNG and PDF in one archive."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 from zipfile import ZipFile, ZipInfo
 
 import numpy as np
@@ -15,7 +16,9 @@ from noisyop.rates.tables import Summary
 from noisyop.report import rate_figures
 from noisyop.report.style import caption, new_figure, render, styles
 from noisyop.study import storage
-from noisyop.study.simulation import Simulation
+
+if TYPE_CHECKING:
+    from noisyop.study.simulation import Simulation
 
 _SHOWN_BITS = 7  # the paper's Figure 1 shows 2^7 coefficients
 
@@ -29,8 +32,7 @@ def draw_study(path: Path, summary_file: Path, operator_file: Path, noise_file: 
     elif kind == "map":
         figures[name] = rate_figures.map_figure(summary)
     else:
-        # These load SciPy, which takes longer than drawing a rate figure.
-        from noisyop.study.simulation import Simulation
+        from noisyop.study.simulation import Simulation  # slower to import than a rate is to draw
 
         simulation = Simulation(operator_file, noise_file)
         if kind == "paper":
@@ -44,7 +46,7 @@ def draw_study(path: Path, summary_file: Path, operator_file: Path, noise_file: 
                 archive.writestr(ZipInfo(file), content)
 
 
-def operator_figure(simulation: Simulation, delta: float, epsilon: float) -> Figure:
+def operator_figure(simulation: "Simulation", delta: float, epsilon: float) -> Figure:
     """Figure 1: the moduli of K and K_delta in the wavelet basis, in units of delta."""
     basis = simulation.basis
     level = min(_SHOWN_BITS // basis.d, basis.depth)
@@ -65,7 +67,7 @@ def operator_figure(simulation: Simulation, delta: float, epsilon: float) -> Fig
     return figure
 
 
-def reconstruction_figure(summary: Summary, simulation: Simulation, examples: Array) -> Figure:
+def reconstruction_figure(summary: Summary, simulation: "Simulation", examples: Array) -> Figure:
     """Figure 2: each method's estimate for the first replicate, at the middle noise level."""
     study, basis = summary.study, simulation.basis
     point = len(study.noise) // 2

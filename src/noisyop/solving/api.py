@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from noisyop._typing import Array
+from noisyop.errors import Kind, Remark
 from noisyop.io.arrays import as_array
-from noisyop.linalg.threads import limit_blas_threads
+from noisyop.linalg.dense import limit_blas_threads
 from noisyop.measurement.kernels import is_short_gap
 from noisyop.measurement.noise_levels import estimate_noise
 from noisyop.measurement.problem import InverseProblem, build_problem
 from noisyop.registry import discovery
-from noisyop.remarks import Kind, Remark
 from noisyop.solving.batch import solve_each
 from noisyop.solving.diagnostics import describe, diagnose
 from noisyop.solving.solution import Solution
@@ -164,7 +164,7 @@ def solve_problem(
 
 
 def _fill_unseen(f: Array, seen: NDArray[np.bool_]) -> tuple[Array, list[Remark]]:
-    """Where a delay carries f out of the record, continue it over a short gap, or else set it to 0."""
+    """Where a delay carries f out of the record, continue it over a short gap, or set it to 0."""
     notes = []
     for axis, n in enumerate(f.shape):
         along = np.flatnonzero(np.moveaxis(seen, axis, 0).reshape(n, -1).any(axis=1))

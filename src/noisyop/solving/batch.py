@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 
 from noisyop._typing import Array
-from noisyop.errors import InputError, place
+from noisyop.errors import InputError, Kind, Remark, place
 from noisyop.io.arrays import as_array
 from noisyop.linalg.reuse import reusing
-from noisyop.remarks import Kind, Remark
 from noisyop.solving.solution import Functional, Solution
 from noisyop.uncertainty import Uncertainty
 

@@ -10,11 +10,11 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from noisyop._typing import Array
+from noisyop.errors import Kind, Remark
 from noisyop.measurement.kernels import MeasuredKernel, peak
 from noisyop.measurement.problem import Fit, InverseProblem
 from noisyop.noise.estimation import MEDIAN_MODULUS
 from noisyop.noise.models import NoiseModel
-from noisyop.remarks import Kind, Remark
 
 Problem = InverseProblem[Any]
 

@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 
 from noisyop._typing import Array
-from noisyop.errors import InputError
+from noisyop.errors import InputError, Kind, Remark
 from noisyop.io.arrays import as_vector
-from noisyop.linalg.threads import limit_blas_threads
+from noisyop.linalg.dense import limit_blas_threads
 from noisyop.measurement.problem import build_problem
 from noisyop.registry import discovery
-from noisyop.remarks import Kind, Remark
 from noisyop.solving.api import solve_problem
 from noisyop.solving.solution import Solution
 from noisyop.solving.solvers import BoundMethod

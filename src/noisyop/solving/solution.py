@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from noisyop._typing import Array
-from noisyop.errors import InputError
+from noisyop.errors import InputError, Remark
 from noisyop.io.arrays import as_array
-from noisyop.remarks import Remark
 from noisyop.uncertainty import Uncertainty
 
 if TYPE_CHECKING:

@@ -11,18 +11,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from noisyop._typing import Array
-from noisyop.errors import InputError
+from noisyop.errors import InputError, Kind, Remark
 from noisyop.estimators.adapters import load_estimator
 from noisyop.estimators.adaptive_smoothing.estimator import fit_adaptive_prior
 from noisyop.estimators.empirical_bayes.estimator import empirical_bayes
 from noisyop.io.arrays import LARGEST_SIDE
-from noisyop.linalg.threads import limit_blas_threads
-from noisyop.measurement.equilibration import detect_scale_jumps, safe_norms
+from noisyop.linalg.dense import limit_blas_threads
 from noisyop.measurement.kernels import MeasuredKernel
+from noisyop.measurement.operators import detect_scale_jumps, safe_norms
 from noisyop.measurement.problem import Fit, InverseProblem
 from noisyop.registry import discovery
 from noisyop.registry.spec import MethodSpec
-from noisyop.remarks import Kind, Remark
 from noisyop.solving.inversion import EstimatorRun, run_estimator, uncertainty_of
 from noisyop.solving.whitening import WhiteSystem, needs_pilot, residual_variances, whiten
 from noisyop.wavelets.basis import Basis, check_wavelet

@@ -76,11 +76,7 @@ def residual_variances(problem: Problem, f: Array) -> Array:
 
 
 def _data_variances(problem: Problem, f: Array | None) -> Array:
-    fitted = (
-        problem.on_record(problem.matrix @ f, 0.0)
-        if f is not None and problem.noise.count
-        else None
-    )
+    fitted = None if f is None else problem.on_record(problem.matrix @ f, 0.0)
     return problem.on_rows(problem.data_variance(fitted))
 
 

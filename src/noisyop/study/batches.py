@@ -146,8 +146,8 @@ class Sketcher:
 
     The bias is the length of the mean error, and keeping every error would take 8 MB an estimate at
     2^20 coefficients. A count sketch (Charikar, Chen and Farach-Colton 2002) adds a level's entries
-    into a few bins with random signs. It is linear and keeps inner products on average. The bins are
-    the same in every job, so a sketch depends on its own replicate alone.
+    into a few bins with random signs. It is linear and keeps inner products on average. The bins
+    are the same in every job, so a sketch depends on its own replicate alone.
     """
 
     def __init__(self, basis: Basis, settings: int) -> None:

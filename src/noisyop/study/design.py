@@ -1,7 +1,8 @@
 """Designs the rate studies that state no noise levels. docs/planned-studies.md gives the rules.
 
 It measures K and f on a small grid, then chooses the grids, and each method's tuning and noise
-levels. Nothing here runs a method, so no choice can depend on whether a slope agrees with its theorem.
+levels. Nothing here runs a method, so no choice can depend on whether a slope agrees with its
+theorem.
 """
 
 import math
@@ -19,6 +20,7 @@ from noisyop.noise.realization import NoiseRealization
 from noisyop.operators.diagnostics import diagnose
 from noisyop.operators.galerkin import DenseGalerkin, GalerkinOperator
 from noisyop.problems.sampling import DESIGNS
+from noisyop.study import sizes
 from noisyop.study.noise_schedule import (
     ROUNDING,
     Abscissa,
@@ -26,18 +28,8 @@ from noisyop.study.noise_schedule import (
     plan_noise_levels,
     plan_replicates,
 )
-from noisyop.study.simulation import discretize, make_signal
-from noisyop.study.sizes import (
-    Tuned,
-    Untuned,
-    cap_level,
-    choose_sizes,
-    choose_wavelet,
-    top_within,
-    tune,
-    work_budget,
-)
 from noisyop.study.specs import Choice, Method, NoisePair, Study
+from noisyop.study.truth import discretize, make_signal
 from noisyop.theorems import Setting, Theorem
 from noisyop.wavelets.basis import Basis
 
@@ -69,14 +61,14 @@ class Planner:
 
     study: Study
     measured: Measured
-    methods: Mapping[str, Tuned]
+    methods: Mapping[str, sizes.Tuned]
     top: int
     vary: str
     stated: Collection[str]
 
     @classmethod
     def of(
-        cls, draft: Study, vary: str, stated: Collection[str], untuned: Mapping[str, Untuned]
+        cls, draft: Study, vary: str, stated: Collection[str], untuned: Mapping[str, sizes.Untuned]
     ) -> Self:
         """``stated`` names the draft's fields that the config gave, and that are kept."""
         if not draft.s or not theory.sobolev_smoothness(draft.s, draft.p, draft.d):
@@ -88,19 +80,19 @@ class Planner:
         delta, epsilon = (_SMALL * share for share in _SHARES[vary])
         choices: tuple[Choice, ...] = ()
         if "wavelet" not in stated:
-            choices = (choose_wavelet(draft, s, t),)
+            choices = (sizes.choose_wavelet(draft, s, t),)
             draft = replace(draft, wavelet=choices[0].value)
         measured = measure_problem(draft, s, t, delta, epsilon)
         methods = {}
         for label, method in untuned.items():
             with place(f"methods.{label}"):
-                methods[label] = tune(method, measured.setting)
-        grids = choose_sizes(draft, measured.setting, stated, list(methods.values()))
+                methods[label] = sizes.tune(method, measured.setting)
+        grids = sizes.choose_sizes(draft, measured.setting, stated, list(methods.values()))
         choices += (*grids.choices, _scale_of(measured.setting))
         study = replace(
             draft, resolution=grids.resolution, max_level=grids.max_level, choices=choices
         )
-        methods = {label: cap_level(method, grids) for label, method in methods.items()}
+        methods = {label: sizes.cap_level(method, grids) for label, method in methods.items()}
         return cls(study, measured, methods, grids.top, vary, stated)
 
     def schedule(self, label: str, method: Method) -> tuple[Method, list[Choice]]:
@@ -109,7 +101,7 @@ class Planner:
         theorem, levels = tuned.theorem, self._noise_levels(tuned)
         # A few coefficients carry the noise: the signal's large ones, or those at the edges.
         sparse = (setting.region == "sparse" and theorem.log_factor) or setting.rough_inverse
-        work = work_budget(self.study, tuned)
+        work = sizes.work_budget(self.study, tuned)
         affordable = work.replicates if levels.phases > 1 else work.replicates_if_known
         wanted = plan_replicates(
             levels, setting.d, self.study.tolerance, sparse=sparse, thresholded=theorem.log_factor
@@ -131,19 +123,19 @@ class Planner:
             method = replace(method, unsettled=_UNSETTLED)
         return method, choices
 
-    def _settles(self, method: Tuned) -> bool:
+    def _settles(self, method: sizes.Tuned) -> bool:
         """Whether the method's level rises by the theorem's steps in the end."""
         scale, step = self._scale(method.theorem), method.theorem.step or 0
         before = method.level_at(scale.noise(scale.octaves(_LEAST_NOISE) - step))
         return before > 0 and math.isclose(method.level_at(_LEAST_NOISE), before + 1, abs_tol=0.03)
 
-    def _noise_levels(self, method: Tuned) -> NoiseSchedule:
-        theorem, d, work = method.theorem, self.study.d, work_budget(self.study, method)
+    def _noise_levels(self, method: sizes.Tuned) -> NoiseSchedule:
+        theorem, d, work = method.theorem, self.study.d, sizes.work_budget(self.study, method)
         scale, points = self._scale(theorem), work.points
         finest = self.study.max_level
         if method.spec.traits.thresholds_operator:
             finest = min(method.setting.parameters.get("finest") or finest, finest)
-        top = min(self.top, top_within(finest, method.setting))
+        top = min(self.top, sizes.top_within(finest, method.setting))
         if theorem.step and method.level_at(scale.min_noise) > 0:
             top = min(top, finest - 1 - method.thresholds_data)
             return plan_noise_levels(scale, method.level_at, theorem.step, top, d, points)
@@ -252,14 +244,14 @@ def _limit_of_samples(K: GalerkinOperator, samples: Array, sampling: str) -> Gal
 
 def _amplitude(f: Array, basis: Basis, setting: Setting) -> float:
     """In the dense region a level counts by its typical coefficient, otherwise by its largest."""
-    sizes = []
+    typical_sizes = []
     for level in range(1, basis.depth + 1):
         own = np.abs(f[basis.levels == level])
         median, mean = np.median(own), np.sqrt(np.mean(own**2))
         typical = median if 10 * median > mean else mean  # unless a few hold all the energy
         size = typical if setting.region == "dense" else own.max()
-        sizes.append(size * 2 ** (level * setting.decay))
-    return float(np.median(sizes))
+        typical_sizes.append(size * 2 ** (level * setting.decay))
+    return float(np.median(typical_sizes))
 
 
 def _round_to_two_digits(value: float | np.floating) -> float:

@@ -66,9 +66,9 @@ def plan_noise_levels(
 ) -> NoiseSchedule:
     """Noise levels that take a method through whole dyadic steps, up to the level ``top``.
 
-    ``level_at`` gives the method's level at a noise. ``step`` is the octaves of abscissa from one level
-    to the next, or None where that is only a guess. A fit must then find the steps, and gets about
-    ``points`` noise levels for it.
+    ``level_at`` gives the method's level at a noise. ``step`` is the octaves of abscissa from one
+    level to the next, or None where that is only a guess. A fit must then find the steps, and gets
+    about ``points`` noise levels for it.
     """
     lowest = max(math.ceil(level_at(scale.max_noise)), 0)
     finest = math.floor(level_at(scale.min_noise))
@@ -102,8 +102,8 @@ def plan_replicates(
     """Enough replicates for the slope of the noise term to have a standard error of tolerance / 6.
 
     That term is a sum of squares: over a level's coefficients, or over one if the signal is sparse.
-    A threshold makes it ragged. On the shortest schedule, a fit can tell that from a bend only if each
-    point is precise.
+    A threshold makes it ragged. On the shortest schedule, a fit can tell that from a bend only if
+    each point is precise.
     """
     steps_apart = [math.log(x) for x in schedule.noise[:: schedule.phases]]
     centred = [x - sum(steps_apart) / len(steps_apart) for x in steps_apart]

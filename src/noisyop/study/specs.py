@@ -134,12 +134,8 @@ class Study:
 
     def calls(self) -> list[tuple[Literal["operator", "signal", "method"], Call]]:
         """Each function that the study names, with its kind."""
-        methods = self.methods.values()
-        return [
-            ("operator", self.operator),
-            ("signal", self.signal),
-            *(("method", x) for x in methods),
-        ]
+        methods: list[Any] = [("method", method) for method in self.methods.values()]
+        return [("operator", self.operator), ("signal", self.signal), *methods]
 
     def noise_of(self, label: str) -> tuple[NoisePair, ...]:
         """The noise levels that a method runs at."""

@@ -14,15 +14,8 @@ from typing import Any
 
 from noisyop.io import manifest
 from noisyop.study.specs import Call
+from noisyop.workflow import provenance
 from noisyop.workflow.plan import Plan
-from noisyop.workflow.provenance import (
-    PACKAGE,
-    Dependencies,
-    Fingerprints,
-    Provenance,
-    digest,
-    record_path,
-)
 from noisyop.workflow.snakemake_adapter import Rule, Workflow, keep_newer
 
 _DIGEST = r"(?P<digest>[0-9a-f]{16})"
@@ -46,8 +39,8 @@ class Cache:
 
     def __init__(self, workflow: Workflow, plan: Plan, on_change: Callable[[], None]) -> None:
         self._workflow, self._plan, self._on_change = workflow, plan, on_change
-        self._fingerprints = Fingerprints()
-        self._facts = Dependencies(self._fingerprints)
+        self._fingerprints = provenance.Fingerprints()
+        self._facts = provenance.Dependencies(self._fingerprints)
         self._of_program = cache(self._fingerprints.of_program)
         self._files: dict[str, _File] = {}  # by rule and wildcards
         self._by_name: dict[str, _File] = {}
@@ -80,9 +73,9 @@ class Cache:
 
     def scripts(self, *rules: Any) -> str:
         """A digest of the rules' code, with the page's templates."""
-        templates = sorted(PACKAGE.glob("report/templates/*"))
+        templates = sorted(provenance.PACKAGE.glob("report/templates/*"))
         code = [self._of_program(self._workflow.rule(rule).script) for rule in rules]
-        return digest([*code, *map(self._fingerprints.of_data, templates)])
+        return provenance.digest([*code, *map(self._fingerprints.of_data, templates)])
 
     def _examine(self, key: str, rule: Rule, wildcards: dict[str, str]) -> _File:
         if not self._workflow.is_main_process and key in self._plan.digests:
@@ -90,23 +83,21 @@ class Cache:
             return _File(name, sound=True, checksum="")
         inputs, params = rule.inputs(**wildcards), rule.params(**wildcards)
         recipe = [wildcards, params, [Path(x).name for x in inputs], self._of_program(rule.script)]
-        self._plan.digests[key] = digest(recipe)
+        self._plan.digests[key] = provenance.digest(recipe)
         name = rule.output(digest=self._plan.digests[key], **wildcards)
         path = Path(name)
         if not path.exists():
             return _File(name, sound=False, checksum="")
         for missing in (x for x in inputs if not Path(x).exists()):
-            self._workflow.force(
-                missing
-            )  # Snakemake lets an input stay missing once its outputs exist
-        record = Provenance.of(path)
+            self._workflow.force(missing)  # Snakemake lets it stay missing once outputs exist
+        record = provenance.Provenance.of(path)
         if record is None or not self._is_sound(path, record, inputs):
             self._workflow.force(name)
             return _File(name, sound=False, checksum="")
         keep_newer(path, [rule.script, *map(Path, inputs)])
         return _File(name, sound=True, checksum=record.checksum)
 
-    def _is_sound(self, path: Path, record: Provenance, inputs: list[str]) -> bool:
+    def _is_sound(self, path: Path, record: provenance.Provenance, inputs: list[str]) -> bool:
         made_from = {Path(x).name: self._by_name[x].checksum for x in inputs if x in self._by_name}
         return (
             not record.retry
@@ -135,9 +126,9 @@ def unused_files(plan: Plan) -> list[Path]:
     unused = []
     for path in sorted([*(results / "cache").rglob("*"), *(results / "logs").rglob("*")]):
         name = path.relative_to(results).as_posix()
-        if record_path(path).is_file():
+        if provenance.record_path(path).is_file():
             if used.isdisjoint(re.findall(_DIGEST, path.name)):
-                unused += [path, record_path(path)]
+                unused += [path, provenance.record_path(path)]
         elif (found := _LOG.fullmatch(name) or _UNRECORDED.fullmatch(name)) and path.is_file():
             unused += [] if found["digest"] in used else [path]
     return unused

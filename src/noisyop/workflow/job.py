@@ -13,14 +13,7 @@ from typing import Any
 
 from noisyop.errors import InputError, explain_stop
 from noisyop.io.files import discard_leftovers
-from noisyop.workflow.provenance import (
-    Dependencies,
-    Fingerprints,
-    Provenance,
-    digest,
-    is_cached,
-    record_path,
-)
+from noisyop.workflow import provenance
 from noisyop.workflow.tracing import DependencyTracer
 
 
@@ -41,11 +34,11 @@ class Job:
         self.outputs = list(map(Path, snakemake.output))
         self._wildcards = dict(snakemake.wildcards.items())
         self._params = {k: x for k, x in snakemake.params.items() if not isinstance(x, Run)}
-        self._fingerprints = Fingerprints()
-        self._facts = Dependencies(self._fingerprints)
-        self.inputs: dict[Path, Provenance] = {}  # the cached ones
-        for path in filter(is_cached, map(Path, snakemake.input)):
-            record = Provenance.of(path)
+        self._fingerprints = provenance.Fingerprints()
+        self._facts = provenance.Dependencies(self._fingerprints)
+        self.inputs: dict[Path, provenance.Provenance] = {}  # the cached ones
+        for path in filter(provenance.is_cached, map(Path, snakemake.input)):
+            record = provenance.Provenance.of(path)
             if record is None:
                 raise InputError(f"{path} has lost its record. Run again.")
             if changed := self._facts.changed_for_certain(record.facts):
@@ -53,9 +46,11 @@ class Job:
             self.inputs[path] = record
         for path in self.outputs:
             discard_leftovers(path)
-            discard_leftovers(record_path(path))
+            discard_leftovers(provenance.record_path(path))
 
-    def adopt(self, file: Path, record: Provenance, run: Run, *, apart_from: set[str]) -> bool:
+    def adopt(
+        self, file: Path, record: provenance.Provenance, run: Run, *, apart_from: set[str]
+    ) -> bool:
         """Whether an earlier output of this rule is sound, and differs only in the named params.
 
         If so, the facts that it rests on become this job's too.
@@ -67,7 +62,7 @@ class Job:
         ):
             return False
         if record.started < run.forced_at:
-            record_path(file).unlink(missing_ok=True)  # nor may a later run go back to it
+            provenance.record_path(file).unlink(missing_ok=True)  # so no later run uses it
             return False
         if self._facts.changed(record.facts) or record.checksum != self._fingerprints.of_data(file):
             return False
@@ -87,10 +82,10 @@ class Job:
         for path in self.outputs:
             self._record(self._fingerprints.of_data(path), facts).attach(path)
 
-    def _record(self, checksum: str, facts: dict[str, str]) -> Provenance:
-        params = {name: digest(value) for name, value in self._params.items()}
+    def _record(self, checksum: str, facts: dict[str, str]) -> provenance.Provenance:
+        params = {name: provenance.digest(value) for name, value in self._params.items()}
         inputs = {path.name: record.checksum for path, record in self.inputs.items()}
-        return Provenance(
+        return provenance.Provenance(
             checksum, self._wildcards, params, inputs, facts, self._started, self.retry
         )
 
@@ -135,7 +130,7 @@ def earlier_batches(job: Job, replicates: range, run: Run) -> Iterator[Path]:
     So added noise levels and replicates are all that is computed.
     """
     for path in sorted(job.outputs[0].parents[1].glob("*/*.h5")):
-        record = Provenance.of(path)
+        record = provenance.Provenance.of(path)
         if record is None or "batch" not in record.wildcards:
             continue
         start, stop = map(int, record.wildcards["batch"].split("-"))

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import logging
 import os
 import re
 import signal
@@ -14,11 +15,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from noisyop.cli.progress import Bar
 from noisyop.errors import InputError
+from noisyop.progress import showing_progress
 from noisyop.workflow.launch import snakefile
 from noisyop.workflow.plan import PLAN_NOTICE, Plan
 from snakemake_logger_plugin_noisyop import EVENT_MARK
+
+_log = logging.getLogger(__name__)
 
 _CONFIG_OPTIONS = ("--config", "-C")
 _MOST_CAUSES, _MOST_WARNINGS, _TAIL = 12, 4, 12  # lines, so that a run prints 30 at most
@@ -78,12 +81,8 @@ def watch(command: Sequence[str]) -> int:
         lines = [*transcript.causes(), f"The run failed. Its full log is {log}"]
     elif transcript.ran and (plan := transcript.plan):
         confirmed = [line for line in transcript.lines if line.endswith("are as expected.")]
-        lines = [
-            *transcript.warnings(),
-            *confirmed,
-            *_outcome(plan, transcript),
-            f"The log is {log}",
-        ]
+        lines = [*transcript.warnings(), *confirmed, *_outcome(plan, transcript)]
+        lines.append(f"The log is {log}")
     else:
         lines = transcript.said()
     print(*lines, sep="\n", file=sys.stderr if code or not transcript.ran else sys.stdout)
@@ -108,7 +107,7 @@ def _follow(command: Sequence[str], log: Path) -> tuple[int, Transcript]:
     with (
         log.open("w", encoding="utf-8", buffering=1) as file,
         subprocess.Popen(command, stderr=subprocess.PIPE, text=True, errors="replace") as process,
-        Bar() as bar,
+        showing_progress(),
     ):
         # Snakemake must be left to end its jobs and lift its lock. Ctrl-C reaches it by itself.
         signal.signal(signal.SIGINT, lambda *_: None)
@@ -116,7 +115,9 @@ def _follow(command: Sequence[str], log: Path) -> tuple[int, Transcript]:
         for line in process.stderr or ():
             file.write(text := transcript.add(line))
             if not text and "total" in transcript.events:
-                bar.show(transcript.events["done"], transcript.events["total"])
+                _log.info(
+                    "%(done)d of %(total)d jobs done", transcript.events, extra=transcript.events
+                )
     return process.returncode, transcript
 
 
@@ -149,7 +150,8 @@ def snakemake_command(configfile: Path | None, arguments: Sequence[str]) -> list
     if configfile:
         # Snakemake's own --configfile would stop at UTF-16 or tabs before the workflow loads.
         # It reads the value as YAML, in which a bare "#" or ": " would mean something else.
-        settings.append(f"file={json.dumps(str(configfile.absolute()), ensure_ascii=False)}")
+        # The spaces keep it from stripping the quotes.
+        settings.append(f"file= {json.dumps(str(configfile.absolute()), ensure_ascii=False)} ")
     # -P keeps the working folder off the path, where a user's signal.py would hide Python's own.
     command = [sys.executable, "-P", "-m", "snakemake", "--snakefile", snakefile()]
     return [*command, *(["--config", *settings] if settings else []), *others]

@@ -7,6 +7,7 @@ from typing import cast
 import numpy as np
 
 from noisyop._typing import Array
+from noisyop.estimators.adaptive_smoothing import uncertainty
 from noisyop.estimators.adaptive_smoothing.local_approximation import (
     FrequencyQuadrature,
     WienerFilter,
@@ -14,19 +15,14 @@ from noisyop.estimators.adaptive_smoothing.local_approximation import (
 )
 from noisyop.estimators.adaptive_smoothing.posterior import KernelPosterior, nonnegative_map
 from noisyop.estimators.adaptive_smoothing.settings import SETTINGS
-from noisyop.estimators.adaptive_smoothing.uncertainty import (
-    AdaptiveFit,
-    KernelUncertainty,
-    ResidualCovariance,
-)
 from noisyop.estimators.empirical_bayes.settings import SETTINGS as MATRIX_SETTINGS
 from noisyop.estimators.fourier import to_fourier
+from noisyop.linalg.dense import limit_blas_threads
 from noisyop.linalg.fft import crop, laplacian_spectrum, local_mean
-from noisyop.linalg.threads import limit_blas_threads
 from noisyop.measurement.kernels import MeasuredKernel
 from noisyop.measurement.noise_levels import estimate_noise
 from noisyop.measurement.problem import Fit, InverseProblem, build_problem
-from noisyop.noise.periodogram import fill_masked
+from noisyop.noise.whittle import fill_masked
 from noisyop.observation import Estimate, Observation
 from noisyop.operators.differences import DifferencePrior, Differences
 from noisyop.registry.traits import method
@@ -42,7 +38,7 @@ def deconvolve(problem: Deconvolution, nonnegative: bool = False) -> Fit:
     with limit_blas_threads():
         estimate = fit_adaptive_prior(problem, nonnegative)
     fitted = np.where(kernel.recorded, convolution.matvec(estimate.f), np.nan)
-    sd = np.sqrt(ResidualCovariance(problem, estimate.f).variances())
+    sd = np.sqrt(uncertainty.ResidualCovariance(problem, estimate.f).variances())
     f = estimate.f[convolution.data_slice]
     detail = MATRIX_SETTINGS.visible_detail**2 * (np.sum(f**2) + f.size * estimate.wiener_variance)
     signal = detail * convolution.power_response * np.mean(kernel.recorded / sd**2)
@@ -51,7 +47,7 @@ def deconvolve(problem: Deconvolution, nonnegative: bool = False) -> Fit:
         fitted=fitted,
         residual_sd=sd,
         whitened=(problem.g - fitted) / sd,
-        uncertainty=KernelUncertainty(problem, estimate),
+        uncertainty=uncertainty.KernelUncertainty(problem, estimate),
         visible=f.size * convolution.grid.mean(signal / (signal + 1)),
     )
 
@@ -62,9 +58,9 @@ def adaptive_smoothing(observation: Observation, nonnegative: bool = False) -> E
 
     Notes
     -----
-    See :func:`fit_adaptive_prior`. ``solve`` gives it a kernel. An observation holds a matrix, which
-    must be a periodic convolution. Its kernel is then the mean along each of the n diagonals, whose
-    noise is delta / sqrt(n).
+    See :func:`fit_adaptive_prior`. ``solve`` gives it a kernel. An observation holds a matrix,
+    which must be a periodic convolution. Its kernel is then the mean along each of the n diagonals,
+    whose noise is delta / sqrt(n).
     """
     basis = observation.basis
     kernel = np.fft.ifftn(to_fourier(observation)[0]).real
@@ -75,7 +71,7 @@ def adaptive_smoothing(observation: Observation, nonnegative: bool = False) -> E
     return Estimate(problem.f_unit * basis.analyze(fit.f.ravel()), sd=fit.uncertainty.sd().ravel())
 
 
-def fit_adaptive_prior(problem: Deconvolution, nonnegative: bool) -> AdaptiveFit:
+def fit_adaptive_prior(problem: Deconvolution, nonnegative: bool) -> uncertainty.AdaptiveFit:
     """Minimize a weighted misfit plus a penalty on differences, and fit the penalty's weights.
 
     With the data's weights w and the differences D^m of the orders m = 1 to M, f minimizes
@@ -122,7 +118,7 @@ class _Iteration:
         self.colour_factor = of_data / wiener.spectrum.noise_variance
         self.kernel_noise = max(wiener.white_level(wiener.noise) - of_data, 0)
 
-    def run(self) -> AdaptiveFit:
+    def run(self) -> uncertainty.AdaptiveFit:
         weights, g = self._data_weights(None), self.problem.g
         weight = self._weight_at_unknowns(weights)
         precisions = [self._cap(p, order, weight) for order, p in enumerate(self.first, 1)]
@@ -144,12 +140,12 @@ class _Iteration:
             variance = self.quadrature.local(weight, precisions).variance.astype(float)
             f = nonnegative_map(posterior, g, f, variance)
             lift = float(np.average(self.K.matvec(f) - g, weights=self.problem.operator.recorded))
-        return AdaptiveFit(
+        return uncertainty.AdaptiveFit(
             f, posterior, self.quadrature, weight, self.first, self.wiener.variance, lift
         )
 
     def _start(self, weights: Array, precisions: list[Array]) -> Array:
-        """For an image the Wiener estimate, from the record with its edges faded into each other."""
+        """For an image the Wiener estimate, from the record with its edges joined by a fade."""
         grid, g, noise = self.K.grid, self.problem.g, self.problem.noise
         if self.dimension == 1:
             return np.zeros(self.K.domain_shape)
@@ -187,11 +183,9 @@ class _Iteration:
 
     def _update_precisions(self, f: Array, weight: Array, precisions: list[Array]) -> list[Array]:
         local, orders = self.quadrature.local(weight, precisions), self.differences.orders
-        windows = (
-            [SETTINGS.signal_window * m for m in range(1, 5)]
-            if self.dimension == 1
-            else [SETTINGS.image_window] * 2
-        )
+        windows = [SETTINGS.image_window] * 2
+        if self.dimension == 1:
+            windows = [SETTINGS.signal_window * m for m in range(1, 5)]
         resolved = self._nearby(local.resolved, 2 * windows[-1] * self.length)
         length: Array | float = self.length
         if self.dimension == 1:  # along a decay it grows from one sample to hundreds
@@ -231,8 +225,6 @@ class _Iteration:
 
     def _weight_at_unknowns(self, weights: Array) -> Array:
         """The mean weight of the data that each unknown moves, as if the record had no ends."""
-        usual, coverage = (
-            1e-3 * float(np.median(weights[weights > 0])),
-            self.problem.operator.coverage,
-        )
+        usual = 1e-3 * float(np.median(weights[weights > 0]))
+        coverage = self.problem.operator.coverage
         return ((self.K.normal_diagonal(weights) + usual) / (coverage + 1e-3)).astype(self.dtype)

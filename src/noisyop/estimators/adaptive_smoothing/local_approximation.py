@@ -15,7 +15,7 @@ from noisyop.linalg.fft import laplacian_spectrum
 from noisyop.measurement.kernels import MeasuredKernel
 from noisyop.measurement.noise_levels import LEAST_VARIANCE
 from noisyop.measurement.problem import InverseProblem
-from noisyop.noise.periodogram import BinnedPeriodogram
+from noisyop.noise.whittle import BinnedPeriodogram
 
 _CHUNK = 2048  # places at a time, which stay in the cache
 
@@ -79,7 +79,7 @@ class FrequencyQuadrature:
 
     @classmethod
     def of(cls, bins: BinnedPeriodogram, power_response: Array) -> Self:
-        """Shells of like radius. Each is halved by the response, which may depend on the direction."""
+        """Shells of like radius. Each is halved by the response, which may have a direction."""
         rough = laplacian_spectrum(bins.frequencies)
         d = len(bins.frequencies)
         edges = 4 * np.linspace(0, 1, SETTINGS.shells[d - 1]) ** SETTINGS.shell_power[d - 1]
@@ -95,9 +95,9 @@ class FrequencyQuadrature:
     def local(self, weight: Array, precisions: list[Array]) -> LocalPosterior:
         """At each place, the posterior that its own weight w and precisions lambda_m would give.
 
-        With q = w |H|^2 + sum_m lambda_m L^m, where L is the Laplacian's spectrum, the means over the
-        frequencies are: w |H|^2 / q for ``resolved``, 1 / q for ``variance``, and w |H|^2 L^m / q^2 for
-        the ``noise`` of order m.
+        With q = w |H|^2 + sum_m lambda_m L^m, where L is the Laplacian's spectrum, the means over
+        the frequencies are: w |H|^2 / q for ``resolved``, 1 / q for ``variance``, and w |H|^2 L^m /
+        q^2 for the ``noise`` of order m.
         """
         spectra = self.roughness ** np.arange(1, len(precisions) + 1)[:, None]
         parts = np.vstack([self.power_response, spectra])

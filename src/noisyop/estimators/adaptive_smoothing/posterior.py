@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Self
 
@@ -22,8 +22,8 @@ from noisyop.operators.differences import DifferencePrior
 class BandedPreconditioner:
     """For one dimension: the inverse of the posterior's precision matrix, cut to a band.
 
-    The prior's precisions may span twelve decades along a decay. The band holds them exactly, and holds
-    the data's part exactly too unless the kernel is longer than it.
+    The prior's precisions may span twelve decades along a decay. The band holds them exactly, and
+    holds the data's part exactly too unless the kernel is longer than it.
     """
 
     factor: Array
@@ -120,8 +120,8 @@ class KernelPosterior:
     def solve(self, target: Array, tolerance: float, steps: int, floor: float = 0.0) -> Array:
         """Solve Q f = target by preconditioned conjugate gradients, for each of a stack of targets.
 
-        It stops when a step adds under ``tolerance`` of the energy f' Q f, plus ``floor``, or after so many
-        ``steps``. The energy counts in units of the posterior variance.
+        It stops when a step adds under ``tolerance`` of the energy f' Q f, plus ``floor``, or after
+        so many ``steps``. The energy counts in units of the posterior variance.
         """
         inverse, single = self._inverse
         residual = target.astype(np.float32 if single else float)
@@ -174,12 +174,7 @@ class KernelPosterior:
         return lambda values: scale * crop(grid.filter(scale * values, inverse), box), single
 
     def __getstate__(self) -> dict[str, object]:
-        return {
-            "K": self.K,
-            "weights": self.weights,
-            "prior": self.prior,
-            "scale": self.scale,
-        }
+        return {each.name: getattr(self, each.name) for each in fields(self)}  # without caches
 
 
 def _geometric_mean(values: Array) -> float:

@@ -3,10 +3,7 @@
 A tuple of three has one value for each dimension, 1 to 3.
 """
 
-from dataclasses import dataclass
 
-
-@dataclass(frozen=True)
 class Derived:
     """They follow from floating point, or from what the quantity means."""
 
@@ -16,7 +13,6 @@ class Derived:
     duality_gap: float = 0.1  # in log density: far less than one sample's share of it
 
 
-@dataclass(frozen=True)
 class CostLimits:
     """More would be more exact, and slower."""
 
@@ -39,7 +35,6 @@ class CostLimits:
     sampled_places: int = 4000  # at which the band's prior is compared with the Wiener filter
 
 
-@dataclass(frozen=True)
 class Calibrated:
     """By benchmarks/deconvolution.py. benchmarks/sensitivity.py halves and doubles each."""
 
@@ -54,9 +49,8 @@ class Calibrated:
     well_covered: float = 0.4  # the share of a sample's effect from which its calm is believed
 
 
-@dataclass(frozen=True)
 class Settings(Derived, CostLimits, Calibrated):
-    pass
+    """All three kinds."""
 
 
 SETTINGS = Settings()

@@ -23,10 +23,11 @@ from noisyop.estimators.adaptive_smoothing.local_approximation import (
 from noisyop.estimators.adaptive_smoothing.posterior import KernelPosterior
 from noisyop.estimators.adaptive_smoothing.settings import SETTINGS
 from noisyop.io.arrays import LARGEST_SIDE
+from noisyop.linalg.dense import limit_blas_threads
 from noisyop.linalg.fft import crop, laplacian_spectrum, squared_modulus
-from noisyop.linalg.threads import limit_blas_threads
-from noisyop.measurement.kernels import MeasuredKernel
+from noisyop.measurement.kernels import KernelError, MeasuredKernel
 from noisyop.measurement.problem import InverseProblem
+from noisyop.operators.convolution import ConvolutionOperator
 from noisyop.operators.differences import DifferencePrior
 from noisyop.uncertainty import Uncertainty
 
@@ -47,25 +48,35 @@ class AdaptiveFit:
 
 
 @dataclass(frozen=True)
-class ResidualCovariance:
+class _OfProblem:
+    problem: InverseProblem[MeasuredKernel]
+
+    @property
+    def K(self) -> ConvolutionOperator:
+        return self.problem.operator.convolution
+
+    @property
+    def error(self) -> KernelError | None:
+        return self.problem.operator.error
+
+
+@dataclass(frozen=True)
+class ResidualCovariance(_OfProblem):
     """The covariance of g - K f, for the denoised kernel, and draws from it.
 
-    It is the sum of the data's own, of T(f) C T(f)' for the kernel's error of covariance C, and of one
-    offset for each estimated background. Arrays are stacks, each member shaped like g.
+    It is the sum of the data's own, of T(f) C T(f)' for the kernel's error of covariance C, and of
+    one offset for each estimated background. Arrays are stacks, each member shaped like g.
     """
 
-    problem: InverseProblem[MeasuredKernel]
     f: Array
     lift: float = 0.0  # of the fit, by a bound on f. A total is off by as much.
 
     @cached_property
     def data_sd(self) -> Array:
-        return np.sqrt(
-            data_variance(self.problem, self.problem.operator.convolution.matvec(self.f))
-        )
+        return np.sqrt(data_variance(self.problem, self.K.matvec(self.f)))
 
     def draw_data_noise(self, rng: np.random.Generator, count: int) -> Array:
-        grid = self.problem.operator.convolution.grid
+        grid = self.K.grid
         if self.problem.noise.colour is None:
             return self.data_sd * rng.standard_normal((count, *grid.data_shape))
         white = rng.standard_normal((count, *grid.shape))
@@ -73,7 +84,7 @@ class ResidualCovariance:
 
     def draw_kernel_error(self, rng: np.random.Generator, count: int) -> Array:
         """One error in the kernel moves all the data at once."""
-        K, error = self.problem.operator.convolution, self.problem.operator.error
+        K, error = self.K, self.error
         assert error is not None
         white = np.sqrt(error.variance) * rng.standard_normal((count, *error.variance.shape))
         moved = K.grid.transfer_function(white, K.origin) * self.sensitivity
@@ -81,7 +92,7 @@ class ResidualCovariance:
 
     def times(self, y: Array) -> Array:
         """The covariance of the errors, times y."""
-        K, error = self.problem.operator.convolution, self.problem.operator.error
+        K, error = self.K, self.error
         grid, total = K.grid, self.data_sd * y
         if self.problem.noise.colour is not None:
             total = crop(grid.filter(total, self._colour), grid.data_shape)
@@ -95,7 +106,7 @@ class ResidualCovariance:
 
     def variances(self) -> Array:
         """Of each datum. The kernel's part is taken as it was measured, before denoising."""
-        K, error = self.problem.operator.convolution, self.problem.operator.error
+        K, error = self.K, self.error
         if error is None:
             return self.data_sd**2
         return np.asarray(self.data_sd**2 + K.with_kernel(error.variance).matvec(self.f**2).clip(0))
@@ -103,7 +114,7 @@ class ResidualCovariance:
     @cached_property
     def offsets(self) -> list[Array]:
         """How g moves if an estimated background, its own or the kernel's, is off by its sd."""
-        K, (of_data, of_kernel) = self.problem.operator.convolution, self.problem.background_sd
+        K, (of_data, of_kernel) = self.K, self.problem.background_sd
         shift = np.hypot(of_data, self.lift)
         offsets = [np.full(K.grid.data_shape, shift)] if shift else []
         if of_kernel:
@@ -113,48 +124,39 @@ class ResidualCovariance:
     @cached_property
     def sensitivity(self) -> Transform:
         """The response of g to the white noise behind the kernel's error."""
-        assert self.problem.operator.error is not None
-        return self.problem.operator.convolution.grid.rfft(self.f) * np.sqrt(
-            self.problem.operator.error.colour
-        )
+        assert self.error is not None
+        return self.K.grid.rfft(self.f) * np.sqrt(self.error.colour)
 
     @cached_property
     def _entry_variances(self) -> Array:
-        assert self.problem.operator.error is not None
-        return self.problem.operator.convolution.grid.place(
-            self.problem.operator.error.variance, self.problem.operator.convolution.origin
-        )
+        assert self.error is not None
+        return self.K.grid.place(self.error.variance, self.K.origin)
 
     @cached_property
     def _colour(self) -> Array:
-        return np.asarray(
-            self.problem.noise.spectrum(self.problem.operator.convolution.grid.frequencies())
-        )
+        return np.asarray(self.problem.noise.spectrum(self.K.grid.frequencies()))
 
 
 @dataclass(frozen=True)
-class KernelUncertainty(Uncertainty):
-    problem: InverseProblem[MeasuredKernel]
+class KernelUncertainty(_OfProblem, Uncertainty):
     estimate: AdaptiveFit
 
     def sd(self) -> Array:
         if self.estimate.f.size <= SETTINGS.exact_covariance:
             return np.sqrt(np.diag(self.covariance())).reshape(self.problem.g.shape)
         with limit_blas_threads():
-            variance = self._drawn_variance()[self.problem.operator.convolution.data_slice]
+            variance = self._drawn_variance()[self.K.data_slice]
         return np.asarray(self.problem.f_unit * np.sqrt(variance, dtype=float))
 
     def variance(self, weights: Array) -> float:
-        whole = np.zeros((1, *self.problem.operator.convolution.domain_shape))
-        whole[0][self.problem.operator.convolution.data_slice] = weights / (
-            unit := np.abs(weights).max() or 1.0
-        )
+        whole = np.zeros((1, *self.K.domain_shape))
+        whole[0][self.K.data_slice] = weights / (unit := np.abs(weights).max() or 1.0)
         with limit_blas_threads():
             z = self._posterior.solve(whole, 1e-5, 400)
             return float((unit * self.problem.f_unit) ** 2 * self._between(z).item())
 
     def covariance(self) -> Array:
-        box, n = self.problem.operator.convolution.domain_shape, self.problem.g.size
+        box, n = self.K.domain_shape, self.problem.g.size
         if n > LARGEST_SIDE or (size := math.prod(box)) > 2 * LARGEST_SIDE:
             raise InputError(
                 f"the covariance is formed for up to {LARGEST_SIDE} samples, and twice as many "
@@ -168,30 +170,26 @@ class KernelUncertainty(Uncertainty):
             units = np.zeros((n, size))
             units[
                 range(n),
-                np.arange(size).reshape(box)[self.problem.operator.convolution.data_slice].ravel(),
+                np.arange(size).reshape(box)[self.K.data_slice].ravel(),
             ] = 1
             z = cho_solve(cho_factor(precision.T, overwrite_a=True), units.T, overwrite_b=True).T
             covariance = self._between(z.reshape(n, *box))
         return np.asarray((covariance + covariance.T) * (self.problem.f_unit**2 / 2))
 
     def operator_share(self) -> float | None:
-        if self.problem.operator.error is None or self.problem.spectrum is None:
+        if self.error is None or self.problem.spectrum is None:
             return None
-        grid, passed = self.problem.operator.convolution.grid, squared_modulus(self._filter())
+        grid, passed = self.K.grid, squared_modulus(self._filter())
         colour = self.problem.noise.spectrum(grid.frequencies())
         of_data = grid.mean(passed * colour) * self.problem.spectrum.noise_variance
-        of_kernel = float(
-            self._kernel_variance()[self.problem.operator.convolution.data_slice].mean()
-        )
+        of_kernel = float(self._kernel_variance()[self.K.data_slice].mean())
         return of_kernel / (of_kernel + of_data)
 
     def _between(self, z: Array) -> Array:
         """The covariances of the weighted sums whose weights are Q z."""
-        K, posterior, flat = (
-            self.problem.operator.convolution,
-            self._posterior,
-            z.reshape(len(z), -1),
-        )
+        K = self.K
+        posterior = self._posterior
+        flat = z.reshape(len(z), -1)
         columns = []
         for part in _batches(z):
             errors = posterior.weights * self._errors.times(posterior.weights * K.matvec(part))
@@ -201,17 +199,12 @@ class KernelUncertainty(Uncertainty):
 
     def _drawn_variance(self) -> Array:
         """From draws of the error. Few draws only correct the local formula, as at the edges."""
-        K, posterior, errors = self.problem.operator.convolution, self._posterior, self._errors
+        K, posterior, errors = self.K, self._posterior, self._errors
         rng, size = np.random.default_rng(0), self.estimate.f.size
-        count = int(
-            np.clip(
-                SETTINGS.drawn_samples // size,
-                4 if len(K.domain_shape) == 1 else 1,
-                SETTINGS.most_draws,
-            )
-        )
+        least = 4 if self.estimate.f.ndim == 1 else 1
+        count = min(max(SETTINGS.drawn_samples // size, least), SETTINGS.most_draws)
         # The kernel's error is much the same everywhere, so a few draws would not do for it.
-        many, noisy = count >= SETTINGS.most_draws // 4, self.problem.operator.error is not None
+        many, noisy = count >= SETTINGS.most_draws // 4, self.error is not None
         _log.info("Computing the band")
         noise = errors.draw_data_noise(rng, count)
         if many and noisy:
@@ -229,17 +222,15 @@ class KernelUncertainty(Uncertainty):
 
     def _kernel_variance(self) -> Array:
         """What the kernel's error causes in a Wiener estimate."""
-        K, error = self.problem.operator.convolution, self.problem.operator.error
+        K, error = self.K, self.error
         assert error is not None
         moved = K.grid.irfft(self._filter() * self._errors.sensitivity)
         spread = K.grid.transfer_function(error.variance, K.origin)
         return np.maximum(crop(K.grid.filter(moved**2, spread), K.domain_shape), 0)
 
     def _filter(self) -> Transform:
-        K, weight = (
-            self.problem.operator.convolution,
-            float(np.mean(1 / self.estimate.weight)) ** -1,
-        )
+        K = self.K
+        weight = float(np.mean(1 / self.estimate.weight)) ** -1
         rough = laplacian_spectrum(K.grid.frequencies())
         prior = sum(p * rough**order for order, p in enumerate(self.estimate.first, 1))
         ridge = self.estimate.posterior.prior.ridge
@@ -273,15 +264,14 @@ def _batches(stack: Array) -> list[Array]:
 def inflate_prior_variance(estimate: AdaptiveFit, coverage: Array) -> KernelPosterior:
     """The posterior under the looser prior that the band is computed with.
 
-    The estimate's precisions were fitted to the estimate, which is smoother than f, and the more so the
-    higher the order m of the differences. Left as they are, they would give too narrow a band. So each
-    is divided by a^m, for the least a that makes the mean variance the Wiener filter's, which allows
-    for detail that is hidden. ``coverage`` is the share of each unknown's effect on the record.
+    The estimate's precisions were fitted to the estimate, which is smoother than f, and the more so
+    the higher the order m of the differences. Left as they are, they would give too narrow a band.
+    So each is divided by a^m, for the least a that makes the mean variance the Wiener filter's,
+    which allows for detail that is hidden. ``coverage`` is the share of each unknown's effect on
+    the record.
     """
-    fitted, seen = (
-        estimate.posterior,
-        np.flatnonzero(coverage >= coverage.max() / 2),
-    )
+    fitted = estimate.posterior
+    seen = np.flatnonzero(coverage >= coverage.max() / 2)
     places = np.random.default_rng(0).choice(
         seen, min(len(seen), SETTINGS.sampled_places), replace=False
     )

@@ -43,11 +43,11 @@ def empirical_bayes(observation: Observation, nonnegative: bool = False) -> Esti
 
     Notes
     -----
-    Each of four priors makes f a sum of atoms (wavelets, cosines, periodic waves or singular vectors)
-    with independent normal weights. Their variances, the hyperparameters, maximize the marginal
-    likelihood p_k of g. The estimate is sum_k w_k E_k[f | g], with w_k proportional to sqrt(p_k).
-    With ``nonnegative``, sums of positive shapes compete too. The answer is a ``Posterior``, unless K
-    or g is all zero. docs/auto.md gives the formulas.
+    Each of four priors makes f a sum of atoms (wavelets, cosines, periodic waves or singular
+    vectors) with independent normal weights. Their variances, the hyperparameters, maximize the
+    marginal likelihood p_k of g. The estimate is sum_k w_k E_k[f | g], with w_k proportional to
+    sqrt(p_k). With ``nonnegative``, sums of positive shapes compete too. The answer is a
+    ``Posterior``, unless K or g is all zero. docs/auto.md gives the formulas.
     """
     basis = observation.basis
     scaled = _scale_model(
@@ -57,20 +57,16 @@ def empirical_bayes(observation: Observation, nonnegative: bool = False) -> Esti
         return scaled
     model = scaled.model
     level, first = select_level(model, basis, scaled.first_noise)
-    start, influence, visible = (
-        _Start.of(first),
-        _row_influence(first),
-        _count_visible_directions(first),
-    )
+    start = _Start.of(first)
+    influence = _row_influence(first)
+    visible = _count_visible_directions(first)
     noise = model.noise(first.posterior.mean**2 + first.posterior.variances)
     del first
     answer = average_models(_fit_rivals(model, basis, level, start))
     evidence, fitted = SETTINGS.tempering * answer.log_weight, basis.dim(level)
     if nonnegative:
-        level, answer = (
-            basis.depth,
-            average_nonnegative_models(model, basis, start.noise, answer, evidence),
-        )
+        level = basis.depth
+        answer = average_nonnegative_models(model, basis, start.noise, answer, evidence)
     unit = scaled.data_unit / scaled.operator_unit
     return Posterior(
         unit * basis.analyze(answer.mean),

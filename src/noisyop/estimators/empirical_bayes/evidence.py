@@ -121,10 +121,10 @@ class EvidenceFit:
 def maximize_evidence(
     model: NoisyLinearModel, prior: Prior, theta: Array, noise: Array, *, follow: bool = False
 ) -> EvidenceFit:
-    """Find the hyperparameters theta that maximize log p(g | theta) - |theta|^2 / 2, by Fisher scoring.
+    """Maximize log p(g | theta) - |theta|^2 / 2 over the hyperparameters, by Fisher scoring.
 
-    The score of one log variance is ((c / sd)^2 - gamma) / 2, for the weight's posterior mean c, its
-    prior standard deviation sd, and the share gamma of its prior variance that the data remove.
+    The score of one log variance is ((c / sd)^2 - gamma) / 2, for the weight's posterior mean c,
+    its prior standard deviation sd, and the share gamma of its prior variance that the data remove.
 
     Parameters
     ----------
@@ -197,8 +197,8 @@ def select_level(
 ) -> tuple[int, EvidenceFit]:
     """The finest level that the data inform, and the fit of one variance a level up to it.
 
-    If the residuals refute the noise, it starts again with more. Under too little noise, a fit explains
-    the rest by a huge f in directions that K hardly passes.
+    If the residuals refute the noise, it starts again with more. Under too little noise, a fit
+    explains the rest by a huge f in directions that K hardly passes.
     """
     for _ in range(SETTINGS.restarts):
         level, result = _add_levels(model, basis, first_noise)

@@ -11,19 +11,13 @@ from scipy.linalg import solve_triangular
 from scipy.optimize import nnls
 
 from noisyop._typing import Array
+from noisyop.estimators.empirical_bayes import sparse_bayes
 from noisyop.estimators.empirical_bayes.evidence import (
     GaussianPosterior,
     NoisyLinearModel,
     Regression,
 )
 from noisyop.estimators.empirical_bayes.settings import SETTINGS
-from noisyop.estimators.empirical_bayes.sparse_bayes import (
-    PROFILES,
-    Dictionary,
-    SparseFit,
-    build_dictionary,
-    fit_sparse_bayes,
-)
 from noisyop.observation import Estimate
 from noisyop.wavelets.basis import Basis
 
@@ -98,10 +92,10 @@ def average_nonnegative_models(
     matrix, data, offset = _compress_system(model, basis, noise, np.abs(free.mean).sum())
     size = float(np.abs(free.mean).sum() + np.sqrt(free.variance.sum()))
     fits = []
-    for name in PROFILES if len(data) else ():
+    for name in sparse_bayes.PROFILES if len(data) else ():
         logging.getLogger(__name__).info("Fitting a sum of %s", name)
-        family = build_dictionary(name, basis.shape)
-        fits.append((fit_sparse_bayes(matrix, data, family, size), family))
+        family = sparse_bayes.build_dictionary(name, basis.shape)
+        fits.append((sparse_bayes.fit_sparse_bayes(matrix, data, family, size), family))
     best = max((fit.log_evidence for fit, _ in fits), default=-np.inf)
     least = best - SETTINGS.negligible_sparse_weight * SETTINGS.sparse_tempering
     answers = [
@@ -130,7 +124,7 @@ def _compress_system(
 
 
 def _sparse_posterior(
-    fit: SparseFit, family: Dictionary, matrix: Array, data: Array
+    fit: sparse_bayes.SparseFit, family: sparse_bayes.Dictionary, matrix: Array, data: Array
 ) -> ModelPosterior:
     """The covariance is the Gaussian one under the early variances, plus the late rounds' drift."""
     prior = (family.atoms.T @ sparse.diags_array(fit.variances) @ family.atoms).toarray()
@@ -159,10 +153,8 @@ def _condition_on_nonnegative(
         move = nnls(factor.T, -standard, maxiter=30 * len(mean))[0] @ factor  # the dual problem
         mean, distance = (mean + factor @ move).clip(0), move @ move
     # The bound pushes one way only, so the move may be bias. It counts as a further error.
-    variance, root = (
-        free.variance + (mean - free.mean) ** 2,
-        np.vstack([free.root, mean - free.mean]),
-    )
+    variance = free.variance + (mean - free.mean) ** 2
+    root = np.vstack([free.root, mean - free.mean])
     return ModelPosterior(
         (log_evidence - distance / 2) / SETTINGS.sparse_tempering, mean, variance, root, free.beyond
     )

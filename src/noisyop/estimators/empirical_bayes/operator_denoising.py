@@ -72,9 +72,9 @@ def denoise_operator(observation: Observation) -> tuple[Array, Array]:
     """The posterior mean and variance of each entry of K, both of shape (m, n).
 
     In units of the noise, an entry is the mean along its diagonal plus a deviation x. Each has a
-    normal prior, whose variance v is estimated by pooling over entries that are alike. The posterior
-    mean of a deviation is then x v / (1 + v), and its variance v / (1 + v). These matrices are the
-    largest arrays that the method holds, so the steps work in place.
+    normal prior, whose variance v is estimated by pooling over entries that are alike. The
+    posterior mean of a deviation is then x v / (1 + v), and its variance v / (1 + v). These
+    matrices are the largest arrays that the method holds, so the steps work in place.
     """
     rows, columns = observation.data_basis, observation.basis
     if observation.delta <= SETTINGS.rounding * max(observation.K.max(), -observation.K.min()):

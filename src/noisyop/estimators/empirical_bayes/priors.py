@@ -82,14 +82,14 @@ def wavelets(basis: Basis, level: int) -> Prior:
 
 
 def local_wavelets(basis: Basis, level: int) -> Prior:
-    """Wavelets whose log variances deviate together where they overlap: for spikes, jumps and edges."""
+    """Wavelets whose log variances deviate together where they overlap: for spikes and jumps."""
     plain = wavelets(basis, level)
     footprints = _unit_rows(np.abs(basis.synthesize(np.eye(plain.leading))))
     return _with_trend(basis, plain.atoms, plain.scale, _rough(), footprints @ footprints.T)
 
 
 def cosines(basis: Basis, level: int) -> Prior:
-    """The slowest cosines, as many as V_level has wavelets: for signals that are alike everywhere."""
+    """The slowest cosines, as many as V_level has wavelets: for signals alike everywhere."""
     frequencies, radius = _slowest(np.indices(basis.shape, dtype=float), basis.dim(level))
     factors = zip(frequencies, basis.grid(), strict=True)
     waves = np.prod([np.cos(np.pi * np.outer(k, x)) for k, x in factors], axis=0)

@@ -1,9 +1,6 @@
 """Every constant of ``empirical_bayes``, by how it was chosen. docs/auto.md has the formulas."""
 
-from dataclasses import dataclass
 
-
-@dataclass(frozen=True)
 class Derived:
     """They follow from floating point, or from what the quantity means."""
 
@@ -17,7 +14,6 @@ class Derived:
     visible_detail: float = 0.1  # of the norm of f, in the definition of a visible direction
 
 
-@dataclass(frozen=True)
 class CostLimits:
     """More would be more exact, and slower."""
 
@@ -37,7 +33,6 @@ class CostLimits:
     newton_steps: int = 100
 
 
-@dataclass(frozen=True)
 class Calibrated:
     """By benchmarks/panel.py, and for f >= 0 by benchmarks/nonnegative.py.
 
@@ -89,9 +84,8 @@ class Calibrated:
     flat_power: float = 4.0
 
 
-@dataclass(frozen=True)
 class Settings(Derived, CostLimits, Calibrated):
-    pass
+    """All three kinds."""
 
 
 SETTINGS = Settings()

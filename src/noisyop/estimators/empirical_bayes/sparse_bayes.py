@@ -41,7 +41,7 @@ class Dictionary(NamedTuple):
 
 @lru_cache(maxsize=len(PROFILES))
 def build_dictionary(name: str, grid: tuple[int, ...]) -> Dictionary:
-    """The named profile at every width and place on the grid, each of unit sum, and the single samples.
+    """The named profile at every width and place, each of unit sum, and the single samples.
 
     In an image they are products of the profile along each axis, and lie half as densely.
     """
@@ -152,8 +152,8 @@ def _mackay_factors(mode: Mode, variances: Array, power: float) -> Array:
 def nonnegative_ridge(design: Array, data: Array, variances: Array, residual: Array) -> Mode:
     """The c >= 0 that minimizes |data - c @ design|^2 + sum(c^2 / variances).
 
-    Newton's method solves the dual, whose unknown is the residual r, starting from the one given. Then
-    c = variances * max(design @ r, 0). ``design`` has a row for each atom.
+    Newton's method solves the dual, whose unknown is the residual r, starting from the one given.
+    Then c = variances * max(design @ r, 0). ``design`` has a row for each atom.
     """
     pull = design @ residual
     for _ in range(SETTINGS.newton_steps):

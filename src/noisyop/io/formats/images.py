@@ -7,7 +7,7 @@ from typing import IO, Any
 
 import numpy as np
 import tifffile
-from PIL import Image, ImageSequence
+from PIL import Image
 
 from noisyop.errors import InputError
 from noisyop.io.arrays import check_entries
@@ -89,22 +89,8 @@ def _tiff_values(path: Path, members: list[int]) -> Any:
         series = [file.series[member] for member in members]
         if any(page is None for each in series for page in each.pages):
             raise InputError("lacks some of its planes. Keep the files of one stack together.")
-        try:
-            planes = [each.asarray() for each in series]
-        except (ValueError, ImportError, NotImplementedError):
-            if len(members) < len(file.series) or series[0].keyframe.compression == 1:
-                raise
-            planes = list(_by_pillow(path, series[0].dtype).reshape(-1, *series[0].shape))
+        planes = [each.asarray() for each in series]
     return np.atleast_2d((planes[0] if len(planes) == 1 else np.stack(planes)).squeeze())
-
-
-def _by_pillow(path: Path, dtype: Any) -> Any:
-    """For LZW and the other compressions that tifffile leaves to an optional package."""
-    with Image.open(path, formats=["TIFF"]) as image:
-        values = np.stack([np.asarray(page) for page in ImageSequence.Iterator(image)])
-    if values.dtype.itemsize < dtype.itemsize:
-        raise InputError("is compressed in a way that cannot be read. Save it uncompressed.")
-    return values.astype(dtype)
 
 
 def _channels(name: str, shape: tuple[int, ...], load: Callable[[], Any], axis: int) -> Variables:

@@ -7,15 +7,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from noisyop.errors import InputError
-from noisyop.io.text.numbers import (
-    Decimal,
-    LineCells,
-    is_mistyped,
-    is_number,
-    is_value,
-    parse,
-    tidy,
-)
+from noisyop.io.text import numbers
 
 Line = tuple[int, str]
 
@@ -37,9 +29,9 @@ class Split:
     lines: list[Line]  # without comments, but a commented header stays
     comments: list[int]
     separator: str | None  # None stands for runs of white space
-    decimal: Decimal
+    decimal: numbers.Decimal
 
-    def rows(self) -> Iterator[LineCells]:
+    def rows(self) -> Iterator[numbers.LineCells]:
         """A blank line has no cells."""
         return (
             (n, split_line(line, self.separator) if line.strip() else []) for n, line in self.lines
@@ -47,7 +39,7 @@ class Split:
 
 
 def split_text(
-    text: list[Line], decimal: Decimal | None, sample: list[Line] | None = None
+    text: list[Line], decimal: numbers.Decimal | None, sample: list[Line] | None = None
 ) -> Split:
     """The dialect is judged from the sample, if there is one."""
     kept = [
@@ -65,7 +57,7 @@ def split_text(
     if lines and (above := [each for each in comments if each[0] < lines[0][0]]):
         number, header = above[-1][0], above[-1][1].lstrip("#%!/ \t")
         names, first = split_line(header, separator), split_line(lines[0][1], separator)
-        if len(names) == len(first) and is_number(first[-1]) and _are_names(names):
+        if len(names) == len(first) and numbers.is_number(first[-1]) and _are_names(names):
             kept = sorted([*kept, (number, header)])
             comments.remove(above[-1])
     return Split(kept, [number for number, _ in comments], separator, decimal)
@@ -76,7 +68,7 @@ def is_comment(line: str) -> bool:
 
 
 def _are_names(names: list[str]) -> bool:
-    return any(names) and not any(is_value(x) or is_mistyped(x) for x in names if x)
+    return any(names) and not any(numbers.is_value(x) or numbers.is_mistyped(x) for x in names if x)
 
 
 def split_line(line: str, separator: str | None) -> list[str]:
@@ -88,7 +80,7 @@ def split_line(line: str, separator: str | None) -> list[str]:
             parts = line.split(separator)
     else:
         parts = line.split(separator)
-    return list(map(tidy if line.translate(_USUAL) else str.strip, parts))
+    return list(map(numbers.tidy if line.translate(_USUAL) else str.strip, parts))
 
 
 def _numeric_lines(lines: list[Line]) -> list[Line]:
@@ -101,7 +93,9 @@ def _numeric_lines(lines: list[Line]) -> list[Line]:
     return wordless or [(n, x) for n, x in sample[len(sample) // 2 :] if re.search(r"\d", x)]
 
 
-def _separator(sample: list[Line], lines: list[Line], decimal: Decimal | None) -> str | None:
+def _separator(
+    sample: list[Line], lines: list[Line], decimal: numbers.Decimal | None
+) -> str | None:
     """None stands for runs of white space."""
     bare = [re.sub(r'"[^"]*"', "0", line).strip(" ") for _, line in sample]
 
@@ -115,9 +109,10 @@ def _separator(sample: list[Line], lines: list[Line], decimal: Decimal | None) -
         return None if _tabs_align(bare) else "\t"
     if decimal == "comma" or not any("," in line for line in bare):
         return "\t" if _is_grouped_column(bare) else None
-    if all(_SPACED_COMMAS.fullmatch(tidy(line)) for line in bare):
+    spaced = not most(",") and most(" ")  # a comma in a header decides nothing
+    if spaced or all(_SPACED_COMMAS.fullmatch(numbers.tidy(line)) for line in bare):
         return None
-    if decimal is None and all(pairs := [_PAIR.fullmatch(tidy(line)) for line in bare]):
+    if decimal is None and all(pairs := [_PAIR.fullmatch(numbers.tidy(line)) for line in bare]):
         before = [line for number, line in lines if number < sample[0][0]]
         return _comma_role([pair for pair in pairs if pair], before[-1:], sample[0])
     return ","
@@ -153,14 +148,16 @@ def _comma_role(pairs: list[re.Match[str]], header: list[str], first: Line) -> s
     raise _ambiguous(first[0], first[1].strip(), "one number or two")
 
 
-def decimal_mark(rows: list[LineCells], separator: str | None = None) -> Decimal:
+def decimal_mark(rows: list[numbers.LineCells], separator: str | None = None) -> numbers.Decimal:
     """The one that most cells need."""
     found = [(number, cell) for number, row in rows for cell in row]
-    commas = [(number, cell) for number, cell in found if "," in cell and is_number(cell)]
+    commas = [(number, cell) for number, cell in found if "," in cell and numbers.is_number(cell)]
     if not commas:
         return "point"
-    only_comma = sum(parse(cell, "point") is None for _, cell in commas)
-    only_point = sum(parse(x, "comma") is None for _, x in found if "." in x and is_number(x))
+    only_comma = sum(numbers.parse(cell, "point") is None for _, cell in commas)
+    only_point = sum(
+        numbers.parse(x, "comma") is None for _, x in found if "." in x and numbers.is_number(x)
+    )
     if only_comma or only_point:
         return "comma" if only_comma > only_point else "point"
     if separator == ";":

@@ -4,18 +4,10 @@ from dataclasses import dataclass
 
 from noisyop._typing import Array
 from noisyop.errors import InputError, suggest
+from noisyop.io import variables
 from noisyop.io.arrays import ComplexArray
 from noisyop.io.text import numbers
 from noisyop.io.text.numbers import Row
-from noisyop.io.variables import (
-    Expected,
-    Loaded,
-    even_step,
-    has_axis_name,
-    is_axis,
-    is_monotone,
-    numbered_columns,
-)
 
 
 @dataclass(frozen=True)
@@ -62,68 +54,72 @@ class Table:
         width = self.values.shape[1]
         if matches and matches[0] >= width:
             raise InputError(f"the values of column {name!r} are missing. Fill them in.")
-        if found := matches or numbered_columns(name, width):
+        if found := matches or variables.numbered_columns(name, width):
             return found
         cure = suggest(name, self.names) if self.names else f"Give a number from 1 to {width}."
         raise InputError(f"there is no column {name!r}. {cure}")
 
-    def part(self, name: str, expected: Expected) -> Loaded:
+    def part(self, name: str, expected: variables.Expected) -> variables.Loaded:
         """The columns that were asked for, with the axis that stands to their left."""
         columns = self.find(name)
         values = self.take(columns)
-        loaded = Loaded(values if len(columns) > 1 else values[:, 0], [*self.notes], gap=self.gap)
+        loaded = variables.Loaded(
+            values if len(columns) > 1 else values[:, 0], [*self.notes], gap=self.gap
+        )
         left = self.columns[0]
         may_be_axis = expected != "matrix" and left < columns[0]
-        if may_be_axis and is_axis(self.values[:, left], self.name(left)):
+        if may_be_axis and variables.is_axis(self.values[:, left], self.name(left)):
             loaded.axis = self.values[:, left]
             loaded.notes.append(f"column {left + 1} was taken as the axis")
         self._add_index(loaded, expected)
         return loaded
 
-    def whole(self, expected: Expected) -> Loaded:
+    def whole(self, expected: variables.Expected) -> variables.Loaded:
         """All the data. No column may be missing from them."""
-        loaded = Loaded(self.take(self.columns), [*self.notes], gap=self.gap)
+        loaded = variables.Loaded(self.take(self.columns), [*self.notes], gap=self.gap)
         first = loaded.values[:, 0]
-        only_axis = len(self.columns) == 1 and self.index is None and is_axis(first)
+        only_axis = len(self.columns) == 1 and self.index is None and variables.is_axis(first)
         beside = [column for column in self.skipped if column > self.columns[0]]
         if missing := self.holes or (beside if only_axis else []):
             raise InputError(self._without(missing[0]))
         if expected == "matrix":
             self._judge_matrix(loaded)
-        elif only_axis and has_axis_name(name := self.name(self.columns[0])):
+        elif only_axis and variables.has_axis_name(name := self.name(self.columns[0])):
             raise InputError(f"holds only {name!r}, which is an axis. Add the measured values.")
         elif only_axis:
             loaded.notes.append("the values rise or fall as evenly as an axis. Check the file")
         names = list(map(self.name, self.columns[:3]))
         if (
             expected != "matrix"
-            and list(map(has_axis_name, names)) == [False, True]
-            and is_monotone(loaded.values[:, 1])
+            and list(map(variables.has_axis_name, names)) == [False, True]
+            and variables.is_monotone(loaded.values[:, 1])
         ):
             loaded.values, names = loaded.values[:, ::-1], names[::-1]  # the axis comes second
         loaded.split_axis(expected, names[0])
         self._add_index(loaded, expected)
         return loaded
 
-    def _judge_matrix(self, loaded: Loaded) -> None:
+    def _judge_matrix(self, loaded: variables.Loaded) -> None:
         rows, width = loaded.values.shape
         empty = [column for column in self.skipped if not self.first.cell(column)]
         if not self.names and 0 < rows - width <= len(empty):  # with them, it would be square
             loaded.doubt = self._without(empty[-1])
         if self.index is None and rows > 3 and width > 1:
             first, second = loaded.values[:, :2].T
-            if even_step(first) is not None and even_step(second) is None:
+            if variables.even_step(first) is not None and variables.even_step(second) is None:
                 loaded.notes.append(
                     f"column {self.columns[0] + 1} is evenly spaced, and was read as data. If it "
                     f"is an axis, give FILE:{self.columns[1] + 1}-{self.columns[-1] + 1}"
                 )
 
-    def _add_index(self, loaded: Loaded, expected: Expected) -> None:
+    def _add_index(self, loaded: variables.Loaded, expected: variables.Expected) -> None:
         """An index places a vector or several. The rows of an image need no axis."""
         is_vector = loaded.values.ndim == 1 or loaded.values.shape[1] == 1
         if self.index is None or loaded.axis is not None or expected == "matrix":
             return
-        if (is_vector or expected == "several") and is_monotone(self.values[:, self.index]):
+        if (is_vector or expected == "several") and variables.is_monotone(
+            self.values[:, self.index]
+        ):
             loaded.axis = self.values[:, self.index]
 
     def _without(self, column: int) -> str:

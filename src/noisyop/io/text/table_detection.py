@@ -11,21 +11,7 @@ import numpy as np
 from noisyop._typing import Array
 from noisyop.errors import InputError
 from noisyop.io.arrays import LARGEST_SIDE
-from noisyop.io.text.margins import (
-    columns_without_numbers,
-    describe_gap,
-    find_header,
-    is_data,
-    is_footer,
-    is_index,
-    is_labelled_data,
-    is_mistyped_row,
-    is_numeric_header,
-    is_partly_filled,
-    is_size,
-    is_total,
-    label_columns,
-)
+from noisyop.io.text import margins
 from noisyop.io.text.numbers import Decimal, LineCells, Row, list_in_words
 from noisyop.io.text.table import Table
 
@@ -47,24 +33,24 @@ def find_table(
     """Of the lines of a run, the cells need only hold the first few."""
     rows, empty = _parsed(cells, decimal, is_matrix)
     typical = [row for row in rows if row.line in run.lines] if run else _typical(rows)
-    width, labels = len(typical[0]), label_columns(typical)
+    width, labels = len(typical[0]), margins.label_columns(typical)
     start, stop = _extent(rows, width, labels, empty)
-    if is_size(rows[start], _count(rows[start + 1 : stop], run), width):
+    if margins.is_size(rows[start], _count(rows[start + 1 : stop], run), width):
         start += 1
     values = _stacked(rows[start:stop], width, run)
     whole = all(row.whole for row in rows[start + 1 : start + 4])
-    numeric_header = is_numeric_header(rows[start], values[1:], labels, whole)
-    numeric_header &= not is_labelled_data(rows, start, labels)
+    numeric_header = margins.is_numeric_header(rows[start], values[1:], labels, whole)
+    numeric_header &= not margins.is_labelled_data(rows, start, labels)
     if numeric_header:
         start, values = start + 1, values[1:]
-    body, (header, names) = rows[start:stop], find_header(rows[:start], values)
-    labels -= is_partly_filled(labels, body, values)
+    body, (header, names) = rows[start:stop], margins.find_header(rows[:start], values)
+    labels -= margins.is_partly_filled(labels, body, values)
     columns = [column for column in range(width) if column not in labels]
     _square_off(body, width, padded=bool(names), columns=columns)
     is_axis = numeric_header and columns[0] in rows[start - 1].odd and len(columns) > 1
-    has_index = is_axis or is_index(body[0], values, columns, names, is_matrix, whole)
+    has_index = is_axis or margins.is_index(body[0], values, columns, names, is_matrix, whole)
     index = columns.pop(0) if has_index else None
-    missing, skipped = columns_without_numbers(body, labels, columns, names)
+    missing, skipped = margins.columns_without_numbers(body, labels, columns, names)
     last = max(body[-1].line, run.lines[-1] if run else 0)
     notes = _notes(rows[:start], header, rows[stop:], skipped, index)
     if inside := [line for line, marked in empty.items() if marked or body[0].line < line < last]:
@@ -75,7 +61,7 @@ def find_table(
         for at, row in enumerate(body)
         if row.odd
     }
-    gap = describe_gap(rows[:start], body, last, empty)
+    gap = margins.describe_gap(rows[:start], body, last, empty)
     return Table(values, odd, body[0], names, columns, index, missing, skipped, gap, notes)
 
 
@@ -123,7 +109,7 @@ def _extent(
 ) -> tuple[int, int]:
     """The positions of the first row of data, and of the first below them."""
     columns = [column for column in range(width) if column not in labels]
-    data = [at for at, row in enumerate(rows) if is_data(row, columns, labels)]
+    data = [at for at, row in enumerate(rows) if margins.is_data(row, columns, labels)]
     if not data:
         numeric = next(row for row in rows if row.has_numbers)
         raise numeric.refusal(min(numeric.odd, default=0))
@@ -132,11 +118,11 @@ def _extent(
     while 0 in labels and _is_setting(rows[data[0]]) and not _is_setting(rows[data[-1]]):
         del data[0]  # a setting, such as "Gain: 2.5", above rows with labels
     start, stop = data[0], data[-1] + 1
-    while start and is_mistyped_row(rows[start - 1], rows[: start - 1], width, labels):
+    while start and margins.is_mistyped_row(rows[start - 1], rows[: start - 1], width, labels):
         start -= 1
-    while stop < len(rows) and not is_footer(rows[stop], width, empty):
+    while stop < len(rows) and not margins.is_footer(rows[stop], width, empty):
         stop += 1
-    while stop > start + 1 and is_total(rows[stop - 1]):
+    while stop > start + 1 and margins.is_total(rows[stop - 1]):
         stop -= 1
     return start, stop
 

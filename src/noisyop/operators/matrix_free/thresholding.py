@@ -2,9 +2,9 @@
 
 K commutes with shifts on a grid whose sides are powers of two, so it consists of a few lines and
 their shifted copies. Split the cut into ``margin`` delta and a rest. An entry can reach it only if
-K's own exceeds the rest, or if the noise exceeds the margin. The first kind, the candidates, are few
-and known, and each gets its noise. The second kind fall at random places, with a known probability.
-So the law is exact.
+K's own exceeds the rest, or if the noise exceeds the margin. The first kind, the candidates, are
+few and known, and each gets its noise. The second kind fall at random places, with a known
+probability. So the law is exact.
 """
 
 import math

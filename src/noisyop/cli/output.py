@@ -1,14 +1,17 @@
-"""Writes a solution to a file, with its figure beside it."""
+"""What ``solve`` and ``iv`` hand back: a file, a figure and a summary."""
 
 from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
 from noisyop._typing import Array
-from noisyop.errors import InputError
+from noisyop.errors import InputError, Kind, Remark
 from noisyop.io.files import atomic
+from noisyop.io.read import locate
 from noisyop.solving.solution import Solution
 
 FORMAT_VERSION = 1
@@ -17,6 +20,8 @@ _SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": " "}
 TIFF = (".tif", ".tiff")
 SUFFIXES = (*_SEPARATORS, ".npy", ".npz", ".mat", ".h5", ".hdf5", *TIFF)
 _MOST_COUNTS = 2**16 - 1
+
+_SOFTWARE = "noisyop"  # in the metadata of a PNG file
 
 
 def check_target(path: Path, suffixes: tuple[str, ...], inputs: Iterable[Path]) -> None:
@@ -27,7 +32,7 @@ def check_target(path: Path, suffixes: tuple[str, ...], inputs: Iterable[Path]) 
         raise InputError(f"cannot write {path}. Give a file that ends in {', '.join(suffixes)}.")
 
 
-def write(solution: Solution, path: Path, bits: int = 32) -> None:
+def write_solution(solution: Solution, path: Path, bits: int = 32) -> None:
     """In the format that the suffix names. ``bits`` is the depth of a TIFF file."""
     suffix = path.suffix.lower()
     with atomic(path) as temporary, temporary.open("w+b") as file:
@@ -108,3 +113,51 @@ def _write_images(file: IO[bytes], band: dict[str, Array], bits: int) -> None:
     largest = np.abs(band["f"]).max()
     dtype = np.float32 if largest == 0 or 1e-30 < largest < 1e30 else np.float64
     write_tiff(file, {k: _counts(x) if bits == 16 else x.astype(dtype) for k, x in band.items()})
+
+
+def checked_outputs(out: Path, plot: Path | None, sources: Iterable[str]) -> Path:
+    """The figure's path, once it is sure that neither file would replace an input."""
+    inputs = [locate(source)[0] for source in sources]
+    check_target(out, SUFFIXES, inputs)
+    plot = plot or _free_figure_name(out)
+    check_target(plot, (".png", ".pdf", ".svg"), inputs)
+    return plot
+
+
+def _free_figure_name(out: Path) -> Path:
+    """OUT.png, which the user did not name, may be a picture of their own. Then OUT-2.png."""
+    path, number = out.with_suffix(".png"), 1
+    while path.exists() and not _is_our_figure(path):
+        number += 1
+        path = out.with_name(f"{out.stem}-{number}.png")
+    return path
+
+
+def _is_our_figure(path: Path) -> bool:
+    with suppress(OSError), path.open("rb") as file:
+        return f"Software\0{_SOFTWARE}".encode() in file.read(1024)
+    return False
+
+
+def check_bits(bits: int, out: Path) -> None:
+    if bits != 32 and (bits != 16 or out.suffix.lower() not in TIFF):
+        raise InputError(f"--bits cannot be {bits} for {out}. Give 16 or 32, and a .tif file.")
+
+
+def with_file_notes(solution: Solution, notes: Iterable[str]) -> Solution:
+    """How the files were read comes first in the summary."""
+    return replace(solution, notes=(*(Remark(Kind.INPUT, x) for x in notes), *solution.notes))
+
+
+def deliver(
+    solution: Solution, out: Path, plot: Path, x_label: str, data_label: str, bits: int = 32
+) -> None:
+    write_solution(solution, out, bits)
+    if bits == 16:
+        print(rounding_loss(solution.f))
+    with atomic(plot) as temporary:
+        figure = solution.plot(x_label, data_label)
+        kind = plot.suffix[1:].lower()
+        metadata = {"Software": _SOFTWARE} if kind == "png" else None
+        figure.savefig(temporary, format=kind, dpi=130, metadata=metadata)
+    print(f"{solution.summary()}\nWrote {out} and {plot}.")

@@ -1,0 +1,142 @@
+"""A study's operator and truth: made from its functions, checked and stored."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from noisyop._typing import Array
+from noisyop.errors import InputError, explain, place
+from noisyop.noise.realization import NoiseRealization
+from noisyop.operators.galerkin import BlockCirculant, DenseGalerkin, GalerkinOperator
+from noisyop.problems.operators import cell_matrix
+from noisyop.problems.sampling import DESIGNS, square_root
+from noisyop.registry import discovery
+from noisyop.study import storage
+from noisyop.study.specs import Call, Discretization, Experiment
+from noisyop.study.storage import Stored, _opened, read, write
+from noisyop.wavelets.basis import Basis
+
+
+def discretize(spec: Discretization) -> GalerkinOperator:
+    """The operator that a study's methods have to invert."""
+    operator = make_operator(spec.operator, Basis.dyadic(spec.resolution, spec.d, spec.wavelet))
+    return square_root(operator) if spec.square_root else operator
+
+
+def make_operator(call: Call, basis: Basis) -> GalerkinOperator:
+    """The function returns a kernel k(x, y), or the matrix that acts on samples."""
+    with _blaming("operator", call.name):
+        made = discovery.find("operator", call.name).function(basis, **call.parameters)
+        if isinstance(made, GalerkinOperator):
+            return made
+        matrix = _check_values(
+            cell_matrix(basis, made) if callable(made) else made, (basis.size,) * 2
+        )
+        t = call.parameters.get("t")
+        return DenseGalerkin.from_samples(
+            basis, matrix, float(t) if isinstance(t, int | float) else None
+        )
+
+
+def make_signal(call: Call, basis: Basis) -> Array:
+    """The function returns the signal's values on ``basis.grid()``."""
+    with _blaming("signal", call.name):
+        made = discovery.find("signal", call.name).function(basis, **call.parameters)
+        flat = np.shape(made) == (basis.size,)
+        return _check_values(np.reshape(made, basis.shape) if flat else made, basis.shape)
+
+
+@contextmanager
+def _blaming(kind: str, name: str) -> Iterator[None]:
+    try:
+        yield
+    except (Exception, SystemExit) as error:
+        raise InputError(f"{kind} {name}: {explain(error)}") from None
+
+
+def _check_values(values: object, shape: tuple[int, ...]) -> Array:
+    array = np.asarray(values)
+    if array.dtype.kind not in "fiub":
+        raise InputError(f"it gave values of type {array.dtype}. Give real numbers.")
+    if array.shape != shape:
+        raise InputError(
+            f"it gave shape {array.shape}, and the study needs {shape}. Match it to 'resolution'."
+        )
+    if not np.isfinite(array).all():
+        raise InputError("it gave NaN or infinite values. Give finite ones.")
+    return np.require(array, float, ["WRITEABLE"])
+
+
+@dataclass(frozen=True)
+class Truth:
+    """What ``write_truth`` stores. ``f``, ``Kf`` and ``energy`` have a row for each shift."""
+
+    study: str
+    seed: int
+    max_level: int
+    sampling: str | None  # the design, if the study draws samples
+    numpy: str  # the version that drew ``probe``
+    f: Array
+    Kf: Array
+    energy: Array  # by level
+    probe: Array
+    joint: Array  # the design's law
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        meta, arrays = storage.read(path, "f", "Kf", "energy", "probe", "joint")
+        design = meta.get("sampling", "instrumental")  # format 1 has no other
+        sampling = design if meta["instrumental"] else None
+        return cls(meta["name"], meta["seed"], meta["max_level"], sampling, meta["numpy"], **arrays)
+
+
+def write_truth(path: Path, experiment: Experiment, K: GalerkinOperator) -> None:
+    grid = K.basis
+    observed = Basis.dyadic(experiment.max_level, grid.d, grid.wavelet)
+    with place(f"study {experiment.name}"):
+        samples = make_signal(experiment.signal, grid)
+        joint = DESIGNS[experiment.sampling].law_of(K) if experiment.instrumental else np.empty(0)
+    rows: dict[str, list[Any]] = {"f": [], "Kf": [], "energy": []}
+    for shift in experiment.shifts:
+        shifted = np.roll(samples, shift, axis=tuple(range(grid.d))).ravel()
+        f = grid.analyze(shifted) / np.sqrt(grid.size)
+        rows["f"].append(f[: observed.size].copy())
+        # A sampling design forms its data from the signal's values.
+        rows["Kf"].append(
+            shifted if experiment.instrumental else K.matvec(f)[: observed.size].copy()
+        )
+        rows["energy"].append(np.bincount(grid.levels, f**2))
+    arrays = {name: np.array(values) for name, values in rows.items()}
+    meta = asdict(experiment) | {"numpy": np.__version__}
+    first = probe_stream(experiment.seed, experiment.name, observed)
+    storage.write(path, meta, **arrays, joint=joint, probe=first)
+
+
+def probe_stream(seed: int, study: str, basis: Basis) -> Array:
+    """A few numbers of the first draw, which would reveal a change of generator."""
+    return NoiseRealization(seed, study, 0, basis).data_noise()[:4]
+
+
+def write_operator(path: Path, operator: GalerkinOperator, meta: Mapping[str, Any]) -> None:
+    basis = operator.basis
+    layout = "dense" if isinstance(operator, DenseGalerkin) else "block_circulant"
+    facts = {"layout": layout, "shape": basis.shape, "wavelet": basis.wavelet, "t": operator.t}
+    write(path, {**meta, **facts}, **operator.arrays())
+
+
+def read_operator(path: Path) -> GalerkinOperator:
+    """The operator. Its entries stay on disk until a block is asked for."""
+    meta = read(path)[0]
+    basis = Basis(tuple(meta["shape"]), meta["wavelet"])
+    if meta["layout"] == "dense":
+        return DenseGalerkin(basis, meta["t"], Stored(path, "matrix"))
+    with _opened(path) as file:
+        parts = {name: Stored(path, name) for name in ("rows", "symbol") if name in file}
+    columns = Stored(path, "columns")  # a symmetric operator's rows are not stored
+    return BlockCirculant(
+        basis, meta["t"], columns, parts.get("rows", columns), parts.get("symbol")
+    )
