@@ -1,6 +1,6 @@
 """One study's risks, rates and comparisons, from its stored batches to its stored summary."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, replace
 from pathlib import Path
 
@@ -9,7 +9,7 @@ import numpy as np
 from noisyop._typing import Array
 from noisyop.operators.diagnostics import Diagnosis
 from noisyop.rates import tables
-from noisyop.rates.claims import claim
+from noisyop.rates.claims import Claim, claim
 from noisyop.rates.rate import Rate, measure_rate, rate_row
 from noisyop.rates.risk import Pooled, log_rmse_covariance, pool
 from noisyop.rates.smoothness import Signal
@@ -24,33 +24,24 @@ from noisyop.wavelets.basis import Basis
 def summarize(
     study: Study,
     batches: Mapping[str, Iterable[BatchResults]],
-    specs: Mapping[str, MethodSpec],
     diagnosis: Diagnosis,
     signal: Signal,
 ) -> tuple[tables.Summary, Array]:
-    """The summary, and each method's example estimates. The mappings go by the methods' labels."""
+    """The summary, and each method's example estimates. ``batches`` goes by their labels."""
     pooled = {label: pool(batches[label], signal) for label in study.methods}
     operator = _operator_row(study, diagnosis)
-    risk, rates, hypotheses, faults = [], [], [], []
+    risk, rates, hypotheses, faults = [], [], list[tables.HypothesisRow](), []
     for part in study.parts():
         for label, method in part.methods.items():
             result, rate = pooled[label], None
+            spec = discovery.find("method", method.name, method.supplied)
             covariance = log_rmse_covariance([batches[label]], [result])[0, :, 0, :]
             if study.kind == "rate":
-                held = claim(part, method, specs[label], diagnosis, signal)
+                held = claim(part, method, spec, diagnosis, signal)
                 rate = measure_rate(part, label, result, covariance, held, signal)
                 rates.append(rate_row(part, label, operator.t, held, rate, signal))
-                hypotheses += [
-                    tables.HypothesisRow(
-                        study=study.name,
-                        method=label,
-                        hypothesis=x.name,
-                        holds=x.holds,
-                        detail=x.detail,
-                    )
-                    for x in held.hypotheses
-                ]
-            risk += _risk_rows(part, label, result, covariance, rate, specs[label])
+                hypotheses += _hypothesis_rows(study.name, label, held)
+            risk += _risk_rows(part, label, result, covariance, rate, spec)
             faults += _fault_rows(part, label, result)
     comparison: list[tables.ComparisonRow] = []
     variances, examples = dict[str, float](), np.empty(0)
@@ -70,6 +61,11 @@ def summarize(
         floor=signal.unresolved**0.5,
     )
     return summary, examples
+
+
+def _hypothesis_rows(study: str, method: str, held: Claim) -> Iterator[tables.HypothesisRow]:
+    for x in held.hypotheses:
+        yield tables.HypothesisRow(study, method, x.name, x.holds, x.detail)
 
 
 def _operator_row(study: Study, diagnosis: Diagnosis) -> tables.OperatorRow:
@@ -207,16 +203,9 @@ def write_summary(
     """``folder`` is the results folder, from which the summary leads to the study's files."""
     truth = storage.read(files.noise, "f", "energy")[1]
     basis = Basis.dyadic(study.max_level, study.d, study.wavelet)
-    summary, examples = summarize(
-        study,
-        {label: StoredBatches(paths) for label, paths in files.estimates.items()},
-        {
-            label: discovery.find("method", method.name, method.supplied)
-            for label, method in study.methods.items()
-        },
-        diagnosis,
-        Signal(basis, truth["f"], truth["energy"]),
-    )
+    batches = {label: StoredBatches(paths) for label, paths in files.estimates.items()}
+    signal = Signal(basis, truth["f"], truth["energy"])
+    summary, examples = summarize(study, batches, diagnosis, signal)
     summary = replace(summary, files=files.as_index(folder))
     storage.write(path, asdict(summary), examples=examples)
     if warning := summary.operators[0].warning:

@@ -109,7 +109,7 @@ class RateRow:
     scope: str
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class HypothesisRow:
     study: str
     method: str

@@ -159,9 +159,8 @@ def _attempt(
         raise
     except (Exception, SystemExit) as error:
         status = Status.DECLINED if isinstance(error, NotApplicable) else Status.FAULT
-        return _Outcome(
-            Estimate(np.zeros(1), 0, failed=True), status, explain(error) or status.name
-        )
+        zero = Estimate(np.zeros(1), 0, failed=True)
+        return _Outcome(zero, status, explain(error) or status.name)
     return _Outcome(estimate, Status.GAVE_UP if estimate.failed else Status.OK, seconds=seconds)
 
 

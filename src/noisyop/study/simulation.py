@@ -27,9 +27,8 @@ class Simulation:
         self.study = truth.study
         self.basis = Basis.dyadic(truth.max_level, self.K.basis.d, self.K.basis.wavelet)
         self._unobserved = truth.energy[:, self.basis.depth + 1 :].sum(axis=1)
-        if not np.allclose(
-            probe_stream(truth.seed, truth.study, self.basis), truth.probe, rtol=1e-12
-        ):
+        probe = probe_stream(truth.seed, truth.study, self.basis)
+        if not np.allclose(probe, truth.probe, rtol=1e-12):
             raise InputError(
                 f"{noise_file} was drawn by a NumPy with other random streams. "
                 f"Install numpy=={truth.numpy} to get its draws back."

@@ -4,9 +4,9 @@ They are stored with the results, so a new field needs a default that describes 
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from itertools import product
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, TypeVar, cast
 
 T = TypeVar("T")
 
@@ -65,8 +65,7 @@ class Method(Estimator):
 
     @property
     def estimator(self) -> Estimator:
-        own = self.name, self.parameters, self.grid, self.exact_operator
-        return Estimator(*own, matrix_free=self.matrix_free)
+        return _narrow(self, Estimator)
 
 
 @dataclass(frozen=True)
@@ -162,20 +161,17 @@ class Study:
 
     @property
     def experiment(self) -> Experiment:
-        return Experiment(
-            self.name,
-            self.seed,
-            self.signal,
-            self.shifts,
-            self.max_level,
-            self.instrumental,
-            self.sampling,
-        )
+        return _narrow(self, Experiment)
 
     @property
     def has_examples(self) -> bool:
         """Whether the first replicate's estimates are kept, to be drawn."""
         return self.kind in ("paper", "comparison")
+
+
+def _narrow(spec: object, kind: type[T]) -> T:
+    """The dataclass of this kind that has a part of the spec's fields."""
+    return kind(**{each.name: getattr(spec, each.name) for each in fields(cast(Any, kind))})
 
 
 def restore(kind: type[T], stored: object) -> T:

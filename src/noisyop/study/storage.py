@@ -62,7 +62,7 @@ class Stored:
         self.path, self.name = path, name
 
     def __getitem__(self, where: Any) -> NDArray[Any]:
-        with _opened(self.path) as file:
+        with opened(self.path) as file:
             return np.asarray(file[self.name][where])
 
 
@@ -85,7 +85,7 @@ def write(path: Path, meta: Mapping[str, Any], **arrays: NDArray[Any]) -> None:
 
 def read(path: Path, *names: str) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
     """The metadata, and the arrays of these names."""
-    with _opened(path) as file:
+    with opened(path) as file:
         return json.loads(file["meta"][:].tobytes()), {name: file[name][()] for name in names}
 
 
@@ -100,7 +100,7 @@ def check_version(version: object, path: Path) -> None:
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[Any]:
+def opened(path: Path) -> Iterator[Any]:
     try:
         with h5py.File(path, "r", locking=False) as file:
             check_version(file.attrs.get("format_version"), path)

@@ -17,7 +17,7 @@ from noisyop.problems.sampling import DESIGNS, square_root
 from noisyop.registry import discovery
 from noisyop.study import storage
 from noisyop.study.specs import Call, Discretization, Experiment
-from noisyop.study.storage import Stored, _opened, read, write
+from noisyop.study.storage import Stored
 from noisyop.wavelets.basis import Basis
 
 
@@ -125,16 +125,16 @@ def write_operator(path: Path, operator: GalerkinOperator, meta: Mapping[str, An
     basis = operator.basis
     layout = "dense" if isinstance(operator, DenseGalerkin) else "block_circulant"
     facts = {"layout": layout, "shape": basis.shape, "wavelet": basis.wavelet, "t": operator.t}
-    write(path, {**meta, **facts}, **operator.arrays())
+    storage.write(path, {**meta, **facts}, **operator.arrays())
 
 
 def read_operator(path: Path) -> GalerkinOperator:
     """The operator. Its entries stay on disk until a block is asked for."""
-    meta = read(path)[0]
+    meta = storage.read(path)[0]
     basis = Basis(tuple(meta["shape"]), meta["wavelet"])
     if meta["layout"] == "dense":
         return DenseGalerkin(basis, meta["t"], Stored(path, "matrix"))
-    with _opened(path) as file:
+    with storage.opened(path) as file:
         parts = {name: Stored(path, name) for name in ("rows", "symbol") if name in file}
     columns = Stored(path, "columns")  # a symmetric operator's rows are not stored
     return BlockCirculant(

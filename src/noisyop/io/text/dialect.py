@@ -112,7 +112,8 @@ def _separator(
     spaced = not most(",") and most(" ")  # a comma in a header decides nothing
     if spaced or all(_SPACED_COMMAS.fullmatch(numbers.tidy(line)) for line in bare):
         return None
-    if decimal is None and all(pairs := [_PAIR.fullmatch(numbers.tidy(line)) for line in bare]):
+    pairs = [_PAIR.fullmatch(numbers.tidy(line)) for line in bare if "," in line or " " not in line]
+    if decimal is None and all(pairs):
         before = [line for number, line in lines if number < sample[0][0]]
         return _comma_role([pair for pair in pairs if pair], before[-1:], sample[0])
     return ","
