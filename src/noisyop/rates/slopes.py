@@ -200,9 +200,9 @@ def _low_discrepancy_points(count: int) -> Array:
 def _start_covariances(x: Array, period: float) -> Iterator[Array]:
     """The covariance that each way to start adds to the curve."""
     yield np.zeros((len(x), len(x)))
-    # A sum over 2^j coefficients differs from its leading power by a factor 1 + O(2^-j).
-    transient = _TRANSIENT * 2 ** ((x - x.max()) / period)
-    yield np.outer(transient, transient)
+    # A sum over 2^j coefficients is its leading power times a series in 2^-j.
+    terms = _TRANSIENT * 2 ** np.outer((x - x.max()) / period, [1, 2, 3])
+    yield terms @ terms.T
     # The noisiest points may follow no line at all, and stray from it as a random walk.
     for head in sorted({max(round(share * len(x)), 1) for share in (0, 0.1, 0.2, 0.4)}):
         ahead = np.maximum(x - x[head], 0) / period
