@@ -1,9 +1,10 @@
 """How often a verdict is right, on methods whose exponents are known in closed form.
 
-    python benchmarks/calibration.py [--seed N] [--settings N] [--given] [--follow]
+    python benchmarks/calibration.py [--seed N] [--settings N] [--plain | --given] [--budget S]
 
-Each setting draws s, t and 30 methods, and runs them as a planned study, or with --given on the
-same 21 noise levels. With --follow, an inconclusive method runs once more as its advice says.
+Each setting draws s, t and 30 methods for the diagonal operator. With --plain it draws an operator,
+the noise that falls, and 7 methods of the arrays K and g. Each method gets a planned study, which
+is refined as `verify` does it, or with --given the same 21 noise levels.
 The tables are those of docs/rates.md.
 """
 
@@ -17,8 +18,9 @@ import numpy as np
 import yaml
 from in_memory import run_config
 
-from noisyop import theory
+from noisyop import InputError, theory
 from noisyop.rates.tables import RateRow
+from noisyop.verifying.refinement import DEFAULT_BUDGET, Pass, refine
 
 TOLERANCE = 0.03
 CONSTANTS = 2.0 ** np.linspace(-3, 3, 13)
@@ -38,6 +40,21 @@ FAMILIES = {
     "wrong power": {"tikhonov": 2, "threshold": 2},
     "saturated Tikhonov": {"tikhonov": 3},
 }
+# With --plain: each operator, with its degree unless that is drawn.
+OPERATORS = [
+    ("convolution", 0),
+    ("integration", 1),
+    ("deriv2", 2),
+    ("convolution", 0),
+    ("exponential_blur", 1),
+]
+LEANING = "leans on the grid"
+LEANING_METHODS = [
+    "invert_then_average",
+    "lowest_quarter",
+    "alpha_from_the_size",
+    "alpha_from_size_and_noise",
+]
 
 
 @dataclass(frozen=True)
@@ -52,9 +69,17 @@ class Trial:
         return "match" if abs(gap) <= TOLERANCE else "faster" if gap > 0 else "slower"
 
     @property
+    def decided(self) -> bool:
+        """Whether it got the right verdict, or was told that it leans on the grid."""
+        exposed = self.family == LEANING and "depends on the grid" in self.row.advice
+        return exposed or self.row.verdict == self.right
+
+    @property
     def covered(self) -> bool | None:
         row = self.row
-        return None if row.limit is None else row.limit_low <= self.exponent <= row.limit_high
+        if row.limit is None or self.family == LEANING:
+            return None
+        return row.limit_low <= self.exponent <= row.limit_high
 
     @property
     def wrong(self) -> bool:
@@ -62,25 +87,47 @@ class Trial:
         return flattered or self.row.verdict not in (self.right, "inconclusive")
 
 
-def trials(seed: int, settings: int, *, given: bool, follow: bool = False) -> Iterator[Trial]:
+def trials(
+    seed: int, settings: int, *, given: bool = False, plain: bool = False, budget: float = 0
+) -> Iterator[Trial]:
     rng = np.random.default_rng(seed)
     for index in range(settings):
         # Tikhonov saturates in every other setting.
         t = round(rng.uniform(0.75, 1.25) if index % 2 else rng.uniform(1, 2), 2)
-        s = round(2 * t + rng.uniform(0.5, 1) if index % 2 else rng.uniform(0.75, 1.5 * t), 2)
-        drawn = dict(enumerate(_methods(rng, s, t)))
-        study = {
-            "operator": {"name": "diagonal", "t": t},
-            "signal": {"name": "dense", "s": s},
-            "methods": {f"m{number}": method for number, (_, _, method) in drawn.items()},
-        } | (GIVEN if given else {"vary": "epsilon"})
-        (summary,) = run_config({"seed": seed, "studies": {f"setting{index}": study}})
-        for row in summary.rates:
-            family, exponent, method = drawn[int(row.method[1:])]
-            if follow and row.verdict == "inconclusive":
-                again = study | advised(row.advice) | {"methods": {row.method: method}}
-                (row,) = run_config({"seed": seed, "studies": {row.study: again}})[0].rates
+        operator, signal, vary = {"name": "diagonal", "t": t}, "dense", "epsilon"
+        if plain:
+            name, own_t = OPERATORS[index % len(OPERATORS)]
+            operator = {"name": name} if own_t else {"name": name, "t": t}
+            t, signal = own_t or t, "source" if own_t else "dense"
+            vary = ("both", "both", "epsilon", "delta")[(index + index // 4) % 4]
+        saturates = index % 2 and t < 2
+        s = round(2 * t + rng.uniform(0.5, 1) if saturates else rng.uniform(0.75, 1.5 * t), 2)
+        study = {"operator": operator, "signal": {"name": signal, "s": s}}
+        study |= GIVEN if given else {"vary": vary}
+        for family, exponent, method in (_plain_methods if plain else _methods)(rng, s, t):
+            alone = study | {"methods": {"method": method}}
+            row = refined(seed, f"setting{index}", alone, 0 if given else budget)
             yield Trial(family, exponent, row)
+
+
+def refined(seed: int, name: str, study: dict, budget: float) -> RateRow:
+    """The last row of the passes that `verify` would make."""
+    rows = []
+
+    def run(options) -> Pass | None:
+        try:
+            (summary,) = run_config({"seed": seed, "studies": {name: study | options}})
+        except InputError:
+            if rows:
+                return None
+            raise
+        rows.extend(summary.rates)
+        spec, advice = summary.study, rows[-1].advice * (rows[-1].verdict == "inconclusive")
+        seconds = spec.replicates * np.nansum([row.seconds for row in summary.risk])
+        return Pass(advice, spec.replicates, spec.max_level, spec.d, seconds)
+
+    refine(run, {}, budget)
+    return rows[-1]
 
 
 def advised(advice: str) -> dict:
@@ -108,23 +155,51 @@ def _methods(rng: np.random.Generator, s: float, t: float) -> Iterator[tuple[str
             yield kind, closed_form.exponent(name, growth, s, t), method
 
 
+def _plain_methods(
+    rng: np.random.Generator, s: float, t: float
+) -> Iterator[tuple[str, float, dict]]:
+    best, file = theory.dense_exponent(s, t, 1), Path(closed_form.__file__)
+    filters = ["plain_tikhonov", "plain_iterated", "plain_cut_off"]
+    for family in ("honest",) * 3 + (
+        "claims too little",
+        "level grows too slowly",
+        "level grows too fast",
+    ):
+        name = filters.pop() if filters else str(rng.choice(["plain_tikhonov", "plain_iterated"]))
+        gap, growth = rng.uniform(*GAPS), best / s
+        if family == "level grows too fast":
+            growth = (1 - best + gap) / (t + 0.5)
+        elif family == "level grows too slowly":
+            growth = (best - gap) / s
+        method = {"name": f"{file}:{name}", "growth": growth, "scale": float(rng.choice(CONSTANTS))}
+        if family == "claims too little":
+            method["claim"] = best - gap
+        saturated = name == "plain_tikhonov" and s > 2 * t and family == "honest"
+        exponent = closed_form.exponent(name, growth, s, t)
+        yield "saturated Tikhonov" if saturated else family, exponent, method
+    yield LEANING, 0.0, {"name": f"{file}:{rng.choice(LEANING_METHODS)}"}
+
+
 def table(found: list[Trial]) -> str:
     lines = [
         "| methods | count | right | `inconclusive` | wrong | covered | median half-width |",
         "|---|---|---|---|---|---|---|",
     ]
-    groups = {family: [x for x in found if x.family == family] for family in FAMILIES}
+    groups = {family: [x for x in found if x.family == family] for family in (*FAMILIES, LEANING)}
     for name, group in (groups | {"all": found}).items():
-        if not (fitted := [x for x in group if x.covered is not None]):
+        fitted = [x for x in group if x.covered is not None]
+        if not group:
             continue
         cells = [
             name,
             len(group),
-            f"{np.mean([x.row.verdict == x.right for x in group]):.0%}",
-            f"{np.mean([x.row.verdict == 'inconclusive' for x in group]):.0%}",
+            f"{np.mean([x.decided for x in group]):.0%}",
+            f"{np.mean([not (x.decided or x.wrong) for x in group]):.0%}",
             sum(x.wrong for x in group),
-            f"{np.mean([x.covered for x in fitted]):.1%}",
-            f"{np.median([x.row.limit_high - x.row.limit_low for x in fitted]) / 2:.3f}",
+            f"{np.mean([x.covered for x in fitted]):.1%}" if fitted else "",
+            f"{np.median([x.row.limit_high - x.row.limit_low for x in fitted]) / 2:.3f}"
+            if fitted
+            else "",
         ]
         lines.append(f"| {' | '.join(map(str, cells))} |")
     return "\n".join(lines)
@@ -135,5 +210,6 @@ if __name__ == "__main__":
     parser.add_argument("--seed", type=int, default=2, help="0 and 1 were used in design")
     parser.add_argument("--settings", type=int, default=8)
     parser.add_argument("--given", action="store_true")
-    parser.add_argument("--follow", action="store_true")
+    parser.add_argument("--plain", action="store_true")
+    parser.add_argument("--budget", type=float, default=DEFAULT_BUDGET)
     print(table(list(trials(**vars(parser.parse_args())))))

@@ -93,7 +93,7 @@ def own_method() -> Figure:
     page = (ROOT / "docs" / "own-methods.md").read_text(encoding="utf-8")
     Path("mine.py").write_text(re.findall(r"```python\n(.*?)```", page, re.DOTALL)[0])
     figure = new_figure(7, 2.9)
-    for axes, s in zip(figure.subplots(1, 2), (1.5, 3), strict=True):
+    for axes, s in zip(figure.subplots(1, 2), (1, 3), strict=True):
         study = {
             "operator": {"name": "convolution", "t": 1},
             "signal": {"name": "dense", "s": s},

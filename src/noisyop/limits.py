@@ -10,3 +10,6 @@ CORNER_DIMENSION, FORMED_DIMENSION = 256, 4096
 REMEMBERED_NUMBERS = 2**27  # of the products with one observation's noise: 1 GiB
 # Of a thresholded matrix: the entries that are stored, at 12 bytes each, and the most in all.
 STORED_ENTRIES, SURVIVING_ENTRIES = 4 * 10**8, 4 * 10**9
+
+
+SOURCE_LIMIT = 12  # the base-2 logarithm of the most coefficients of the signal `source`

@@ -12,6 +12,7 @@ __all__ = [
     "minimax_exponent",
     "nonlinear1_level",
     "nonlinear2_level",
+    "prediction_exponent",
     "region",
     "sparse_exponent",
     "sparse_operator_exponent",
@@ -44,6 +45,27 @@ def dense_exponent(s: float, t: float, d: int) -> float:
     """
     _check(s, t, d)
     return 2 * s / (2 * s + 2 * t + d)
+
+
+def prediction_exponent(s: float, t: float, d: int) -> float:
+    """The minimax exponent for the error of Kf: 2(s + t) / (2s + 2t + d).
+
+    Parameters
+    ----------
+    s : float
+        The signal's smoothness.
+    t : float
+        The operator's degree of ill-posedness.
+    d : int
+        The dimension of the domain.
+
+    Examples
+    --------
+    >>> prediction_exponent(s=1, t=1, d=1)
+    0.8
+    """
+    _check(s, t, d)
+    return 2 * (s + t) / (2 * s + 2 * t + d)
 
 
 def region(s: float, p: float, t: float, d: int) -> Literal["dense", "sparse"]:

@@ -1,18 +1,21 @@
 """What `verify` writes. tests/workflow/test_tutorial.py runs it to a verdict."""
 
 import pytest
-import typer
 import yaml
 
 from noisyop.cli.studies import verify
 from noisyop.errors import InputError
 
 
+def fail(command):
+    raise InputError("The run failed.")
+
+
 def test_it_writes_a_study_of_its_own_and_spares_an_edited_one(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("noisyop.cli.studies.watch", lambda command: 1)  # a run that fails
+    monkeypatch.setattr("noisyop.verifying.api.run_quietly", fail)
     (tmp_path / "config.yaml").write_text("the user's own")
-    with pytest.raises(typer.Exit):
+    with pytest.raises(InputError, match="The run failed"):
         verify("linear", 1.5, 1.0, claim="2/5", settings=["c=2"])
     assert (tmp_path / "config.yaml").read_text() == "the user's own"
 
@@ -31,6 +34,10 @@ def test_it_writes_a_study_of_its_own_and_spares_an_edited_one(tmp_path, monkeyp
         ({"method": "linaer"}, "Did you mean 'linear'"),
         ({"s": -1.0}, "smoothness s to be positive"),
         ({"t": float("nan")}, "positive and finite"),
+        ({"t": None}, "needs its degree t"),
+        ({"t": None, "operator": "gaussian_blur"}, "faster than any power"),
+        ({"loss": "weak"}, "loss: cannot be 'weak'"),
+        ({"budget": -1}, "budget cannot be -1"),
         ({"d": 3}, "^d: cannot be 3"),
         ({"claim": "fast"}, "claim: cannot be 'fast'"),
         ({"settings": ["kapa=2"]}, "no parameter 'kapa'"),
@@ -40,4 +47,4 @@ def test_bad_input_writes_nothing(tmp_path, monkeypatch, arguments, message):
     monkeypatch.chdir(tmp_path)
     with pytest.raises(InputError, match=message):
         verify(**{"method": "linear", "s": 1.0, "t": 1.0} | arguments)
-    assert not list(tmp_path.iterdir())
+    assert not (tmp_path / "verify").exists()

@@ -31,9 +31,9 @@ def test_no_flipped_byte_is_misread(stored):
 
 def test_a_newer_format_is_refused(stored):
     with h5py.File(stored, "r+") as file:
-        assert file.attrs["format_version"] == 2
-        file.attrs["format_version"] = 3
-    with pytest.raises(noisyop.InputError, match=r"format version 3.*Upgrade noisyop"):
+        assert file.attrs["format_version"] == 3
+        file.attrs["format_version"] = 4
+    with pytest.raises(noisyop.InputError, match=r"format version 4.*Upgrade noisyop"):
         storage.read(stored)
 
 

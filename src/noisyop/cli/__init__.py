@@ -7,7 +7,6 @@ import typer
 
 from noisyop import __version__
 from noisyop.cli import measurements, methods, studies
-from noisyop.cli.studies import verify
 from noisyop.errors import InputError, explain_stop
 
 _PASS_ON = {"allow_extra_args": True, "ignore_unknown_options": True}  # to Snakemake
@@ -24,7 +23,7 @@ app.command()(measurements.iv)
 app.command()(studies.init)
 app.command(context_settings=_PASS_ON)(studies.run)
 app.command(context_settings=_PASS_ON)(studies.clean)
-app.command()(verify)
+app.command()(studies.verify)
 app.command("list")(methods.show)
 app.command("test")(methods.contract)
 app.command()(methods.replay)

@@ -1,32 +1,26 @@
 """``noisyop init``, ``run``, ``clean`` and ``verify``."""
 
-import csv
 import os
-import re
 import shlex
 import shutil
 import sys
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from noisyop import theory
 from noisyop.cli.methods import Settings, pairs
 from noisyop.errors import InputError
-from noisyop.io.files import atomic
+from noisyop.verifying import api
+from noisyop.verifying.refinement import DEFAULT_BUDGET
 from noisyop.workflow.cache import unused_files
 from noisyop.workflow.launch import pipeline_folder
-from noisyop.workflow.provenance import digest
 from noisyop.workflow.running import read_plan, snakemake_command, watch
 
 _STARTER = Path(__file__).parents[1] / "starter"
 
 ConfigFile = Annotated[Path | None, typer.Option(help="In place of config.yaml.")]
-
-_FOLDER = Path("verify")
-_STUDY = "verify"
 
 
 def init(folder: Annotated[Path, typer.Argument(help="It is created if need be.")]) -> None:
@@ -80,9 +74,13 @@ def clean(
 
 
 def verify(
-    method: Annotated[str, typer.Argument(help="A name from `noisyop list`, or file.py:function.")],
+    method: Annotated[
+        str, typer.Argument(help="A name from `noisyop list`, file.py:name or package.module:name.")
+    ],
     s: Annotated[float, typer.Option(help="The smoothness of the signal.")],
-    t: Annotated[float, typer.Option(help="The operator's degree of ill-posedness.")],
+    t: Annotated[
+        float | None, typer.Option(help="The degree of ill-posedness, unless --operator has one.")
+    ] = None,
     p: Annotated[float, typer.Option(help="The norm that s is measured in. 1 is sparse.")] = 2.0,
     d: Annotated[int, typer.Option(help="1 for curves, or 2 for images.")] = 1,
     claim: Annotated[
@@ -92,27 +90,34 @@ def verify(
     vary: Annotated[str, typer.Option(help="Which noise falls: both, delta or epsilon.")] = "both",
     max_level: Annotated[int | None, typer.Option(help="In place of the planned one.")] = None,
     cores: Annotated[str, typer.Option("--cores", "-c", help="A number, or all.")] = "all",
+    operator: Annotated[
+        str | None, typer.Option(help="A name, or a matrix's file, in place of the convolution.")
+    ] = None,
+    loss: Annotated[str, typer.Option(help="l2 for the error of f, prediction for Kf.")] = "l2",
+    replicates: Annotated[int | None, typer.Option(help="In place of the planned number.")] = None,
+    budget: Annotated[
+        float, typer.Option(help="Seconds of the method's time, within which to reach a verdict.")
+    ] = DEFAULT_BUDGET,
 ) -> None:
     """Plan and run a rate study of one method, and print the verdict."""
-    label = re.sub(r"[^A-Za-z0-9_-]", "_", method.rpartition(":")[2]).lstrip("_-")[:48] or "method"
-    entry = (
-        pairs(settings, "--set") | {"name": method} | ({"claim": _claim(claim)} if claim else {})
+    result = api.verify(
+        method,
+        s,
+        t,
+        p=p,
+        d=d,
+        operator=operator,
+        parameters=pairs(settings, "--set"),
+        claim=_claim(claim) if claim else None,
+        loss=loss,
+        vary=vary,
+        max_level=max_level,
+        replicates=replicates,
+        budget=budget,
+        cores=cores,
     )
-    study = {
-        "description": f"The rate of {method} on a least favourable signal.",
-        "operator": {"name": "convolution", "t": t},
-        "signal": _least_favourable(s, p, t, d),
-        "d": d,
-        "vary": vary,
-        **({} if max_level is None else {"max_level": max_level}),
-        "methods": {label: entry},
-    }
-    folder = _FOLDER / f"{label}-s{s:g}-t{t:g}-{digest(study)[:6]}"
-    config = _write(folder, {"results": folder.as_posix(), "studies": {_STUDY: study}})
-    if code := watch(snakemake_command(config, ["--cores", cores, "--rerun-incomplete"])):
-        raise typer.Exit(code)
-    with (folder / "rates.csv").open(encoding="utf-8", newline="") as file:
-        print(f"The study is {config}\n", *_in_words(method, next(csv.DictReader(file))), sep="\n")
+    print(f"The report is {result.config.with_name('report.html')}")
+    print(f"The study is {result.config}\n\n{result}")
 
 
 def _claim(text: str) -> float | str:
@@ -123,51 +128,3 @@ def _claim(text: str) -> float | str:
         return float(Fraction(text))
     except (ValueError, ZeroDivisionError, OverflowError):
         return text
-
-
-def _least_favourable(s: float, p: float, t: float, d: int) -> dict[str, Any]:
-    sparse = theory.region(s, p, t, d) == "sparse"
-    if p == 2:
-        return {"name": "dense", "s": s}
-    return {"name": "sparse" if sparse else "besov", "s": s, "p": p}
-
-
-def _write(folder: Path, settings: dict[str, Any]) -> Path:
-    """Check the config, and save it unless it is there already."""
-    import yaml
-
-    from noisyop.study.config import validate_config
-    from noisyop.study.resolve import resolve_studies
-
-    try:
-        resolve_studies(validate_config(settings))
-    except InputError as error:  # its place is in a file that the user never saw
-        raise InputError(re.sub(rf"^studies\.{_STUDY}(: |\.)", "", str(error))) from None
-    path, text = folder / "config.yaml", yaml.safe_dump(settings, sort_keys=False).encode()
-    if path.exists() and path.read_bytes() != text:
-        command = f"noisyop run --configfile {shlex.quote(str(path))}"
-        raise InputError(f"{path} has been edited. Move it away, or run it with: {command}")
-    with atomic(path) as temporary:
-        temporary.write_bytes(text)
-    return path
-
-
-def _in_words(method: str, row: dict[str, str]) -> list[str]:
-    def slope(value: str, interval: str) -> str:
-        if not row[value]:
-            return "could not be fitted"
-        low, high = (float(row[f"{interval}_{end}"]) for end in ("low", "high"))
-        return f"{float(row[value]):.3f} ({low:.3f} to {high:.3f})"
-
-    claimed = f"{float(row['theory']):.3f}, {row['theorem']}" if row["theory"] else "none"
-    facts = {
-        "exponent claimed": claimed,
-        "slope of the RMSE": slope("slope", "slope"),
-        "  of its bias": slope("bias_slope", "bias"),
-        "  of its noise": slope("variance_slope", "variance"),
-        "against": row["abscissa"],
-        "unmet hypotheses": row["unmet"],
-        "advice": row["advice"],
-    }
-    lines = [f"  {name:<19}{text}" for name, text in facts.items() if text]
-    return [f"{method}: {row['verdict']}", *lines]

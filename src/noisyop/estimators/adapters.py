@@ -1,7 +1,7 @@
 """Runs a method that is written on plain arrays, ``f = method(K, g)``, as an estimator."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,10 @@ import numpy as np
 from noisyop._typing import Array
 from noisyop.errors import InputError
 from noisyop.estimators.parameter_choice import run_on_grid
+from noisyop.limits import KEPT_DIMENSION
 from noisyop.observation import Observation
 from noisyop.registry.spec import GRID_PARAMETERS, OBSERVED, MethodSpec
+from noisyop.wavelets.basis import Basis
 
 
 def load_estimator(spec: MethodSpec) -> Callable[..., object]:
@@ -36,8 +38,20 @@ def load_estimator(spec: MethodSpec) -> Callable[..., object]:
 def _call_on_samples(function: Callable[[Array, Array], object], problem: Observation) -> Array:
     """The change of basis is orthogonal, so each spec of K and g keeps its noise level."""
     rows, columns = problem.data_basis, problem.basis
-    K = problem.shared("samples", lambda: rows.synthesize(columns.synthesize(problem.K).T).T)
-    return columns.analyze(as_samples(function(K.copy(), rows.synthesize(problem.g)), columns.size))
+    left, right = _wavelets(rows), _wavelets(columns)
+    K = problem.shared("samples", lambda: left.T @ problem.K @ right)
+    return right @ as_samples(function(K.copy(), problem.g @ left), columns.size)
+
+
+def _wavelets(basis: Basis) -> Array:
+    """The samples of each wavelet, one a row. Products with them beat filtering with long filters."""
+    make = _tabulate if basis.size <= KEPT_DIMENSION else _tabulate.__wrapped__
+    return make(basis)
+
+
+@lru_cache(maxsize=16)
+def _tabulate(basis: Basis) -> Array:
+    return basis.synthesize(np.eye(basis.size))
 
 
 def as_samples(answer: object, size: int) -> Array:

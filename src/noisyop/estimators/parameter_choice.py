@@ -165,6 +165,14 @@ def run_on_grid(
         j += 1
 
 
+def ends_early(observation: Observation, level: int, estimate: Callable[[], Array | None]) -> bool:
+    """Whether (6.1) ends the ``damped`` grid on this level, before the method's estimate damps it."""
+    if level >= observation.basis.depth or _is_stable(observation, level + 1):
+        return False
+    f = estimate()
+    return f is not None and not _damps(_restrict(observation, level), f)
+
+
 def _restrict(observation: Observation, level: int) -> Observation:
     K, g = observation.block(level)
     noise, basis = (observation.delta, observation.epsilon), observation.basis.coarser(level)

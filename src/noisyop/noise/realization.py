@@ -54,23 +54,25 @@ class NoiseRealization:
         """For a design that draws a sample of size n in place of white noise."""
         return self._stream(_SAMPLE, n)
 
-    def observe(self, K: GalerkinOperator, Kf: Array, delta: float, epsilon: float) -> Observation:
-        """The observation of the operator K and of the exact data Kf."""
+    def observe(
+        self, K: GalerkinOperator, Kf: Array, delta: float, epsilon: float, *, sign: int = 1
+    ) -> Observation:
+        """The observation of the operator K and of the exact data Kf. Sign -1 mirrors the noise."""
 
         def block(level: int) -> Array:
             exact = K.block(level)
             if delta == 0:
                 return exact
             if len(exact) <= KEPT_DIMENSION:
-                noisy = delta * self.operator_noise(level)
+                noisy = sign * delta * self.operator_noise(level)
                 noisy += exact
                 return noisy
             noisy = exact if exact.flags.writeable else exact.copy()
             for place, values in self._strips(0, level):
-                noisy[place] += delta * values
+                noisy[place] += sign * delta * values
             return noisy
 
-        g = Kf[: self.basis.size] + epsilon * self.data_noise()
+        g = Kf[: self.basis.size] + sign * epsilon * self.data_noise()
         return Observation(block, g, delta, epsilon, self.basis)
 
     def observe_matrix_free(

@@ -1,6 +1,6 @@
 """Measures a discretized operator against Assumption 3.1."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import takewhile
 
 import numpy as np
@@ -10,6 +10,11 @@ from noisyop._typing import Array
 from noisyop.operators.galerkin import GalerkinOperator
 
 DEGREE_TOLERANCE = 0.2  # plus a tenth of the declared degree
+SEVERE, _WELL_POSED = "is severely ill-posed", "is not ill-posed"
+WHY_NO_EXPONENT = (
+    "Where the singular values fall faster than any power, the error for a finite smoothness "
+    "falls only as a power of 1 / log(1 / noise), and so has no slope against the noise."
+)
 _LARGEST_DIMENSION = 1024
 _ROUNDING = 1e-14  # of a singular value, against the largest
 _SEVERE_DEGREE = 7  # a decay of more octaves than this in one level outruns any usual power
@@ -28,6 +33,12 @@ class Diagnosis:
     violations: list[str]
     diagonal: bool = False  # in the wavelet basis
     rough_inverse: bool = False  # K^-1 takes coarse wavelets out of L2, as boundary conditions do
+    inverse_singular_values: list[float] = field(default_factory=list)  # at the ranks dim V_j
+
+    @property
+    def mildly_ill_posed(self) -> bool:
+        """Whether the singular values fall as a power, which is all that a rate needs."""
+        return not {SEVERE, _WELL_POSED} & set(self.violations)
 
     def mapping_constant(self, t: float) -> float | None:
         """Q(K) of (3.3), over the measured levels."""
@@ -64,7 +75,7 @@ def diagnose(operator: GalerkinOperator) -> Diagnosis:
     if np.linalg.eigvalsh(K + K.T)[0] < -100 * rounding:
         violations.append("is not positive")
     if np.any(np.diff(np.log2(decay)) > _SEVERE_DEGREE):
-        violations.append("is severely ill-posed")
+        violations.append(SEVERE)
         degree = None
     elif degree is not None and _has_boundary_effects(
         K, basis.levels[: len(K)], operator.t or degree
@@ -72,11 +83,20 @@ def diagnose(operator: GalerkinOperator) -> Diagnosis:
         cure = " under periodized wavelets (try wavelet: interval4)" if basis.periodic else ""
         violations.append(f"has boundary effects{cure}")
     elif degree is not None and degree < 0.05:
-        violations.append("is not ill-posed")
+        violations.append(_WELL_POSED)
     density = np.mean(np.abs(K) > _NEGLIGIBLE * np.abs(K).max(axis=1, keepdims=True))
     diagonal = bool(np.abs(K - np.diag(np.diag(K))).max() <= 100 * rounding)
     rough = _has_rough_inverse(K, dims[: len(inverse_norms)])
-    return Diagnosis(operator.t, degree, inverse_norms, float(density), violations, diagonal, rough)
+    return Diagnosis(
+        operator.t,
+        degree,
+        inverse_norms,
+        float(density),
+        violations,
+        diagonal,
+        rough,
+        decay.tolist(),
+    )
 
 
 def _has_rough_inverse(K: Array, dims: list[int]) -> bool:

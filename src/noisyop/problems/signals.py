@@ -3,21 +3,24 @@
 import numpy as np
 
 from noisyop._typing import Array
+from noisyop.errors import InputError
+from noisyop.limits import SOURCE_LIMIT
+from noisyop.operators.diagnostics import WHY_NO_EXPONENT, diagnose
+from noisyop.operators.galerkin import GalerkinOperator
 from noisyop.parameters import AtLeastOne, Positive
 from noisyop.registry.traits import declare
 from noisyop.wavelets.basis import Basis
 
-BUILT_IN = "besov blocks bumps dense doppler file heavisine hills phantom ramp sparse tent"
+BUILT_IN = "besov blocks bumps dense doppler file heavisine hills phantom ramp source sparse tent"
 
 _POSITIONS = np.array([0.1, 0.13, 0.15, 0.23, 0.25, 0.40, 0.44, 0.65, 0.76, 0.78, 0.81])
 
 
 def dense(basis: Basis, *, s: Positive, amplitude: Positive = 1.0) -> Array:
     """Least favourable in the dense region: every coefficient is +-amplitude 2^(-j(s + d/2))."""
-    # Fixed signs that neither repeat nor depend on the grid's size or on a generator's version.
-    index = np.arange(basis.size, dtype=np.uint64)
-    signs = np.where((index * index * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(63), -1.0, 1.0)
-    return _samples(basis, amplitude * signs * 2.0 ** (-basis.levels * (s + basis.d / 2)))
+    return _samples(
+        basis, amplitude * _signs(basis.size) * 2.0 ** (-basis.levels * (s + basis.d / 2))
+    )
 
 
 def sparse(basis: Basis, *, s: Positive, p: AtLeastOne, amplitude: Positive = 1.0) -> Array:
@@ -36,6 +39,34 @@ def besov(basis: Basis, *, s: Positive, p: AtLeastOne, amplitude: Positive = 1.0
     spikes = basis.analyze(sparse(basis, s=s, p=p, amplitude=amplitude).ravel())
     larger = np.where(np.abs(spikes) > np.abs(spread) * (1 + 1e-9), spikes, spread)
     return basis.synthesize(larger).reshape(basis.shape)
+
+
+@declare(of_operator=True)
+def source(K: GalerkinOperator, *, s: Positive, amplitude: Positive = 1.0) -> Array:
+    """Least favourable under the source condition f = (K'K)^(s/2t) w, for any operator.
+
+    Notes
+    -----
+    f is the sum of +-amplitude (sigma_k / sigma_1)^((s + d/2) / t) v_k, over K's singular values
+    sigma_k and right singular vectors v_k. So w has about the same energy on each octave of k. The
+    degree t is the one that K declares, or else it is measured.
+    """
+    basis = K.basis
+    if basis.size > 2**SOURCE_LIMIT:
+        most = SOURCE_LIMIT // basis.d
+        raise InputError(f"it needs the operator's whole SVD. Set resolution to {most} or less.")
+    if not (t := K.t or diagnose(K).measured_t) or t < 0.05:
+        raise InputError(f"it needs a mildly ill-posed operator. {WHY_NO_EXPONENT}")
+    _, sigma, vectors = np.linalg.svd(K.block(basis.depth))
+    signs = np.where(vectors @ _signs(basis.size) < 0, -1, 1)  # LAPACK's own are arbitrary
+    sizes = amplitude * (sigma / sigma[0]) ** ((s + basis.d / 2) / t)
+    return _samples(basis, (signs * sizes) @ vectors)
+
+
+def _signs(count: int) -> Array:
+    """Fixed signs that neither repeat nor depend on their count or on a generator's version."""
+    index = np.arange(count, dtype=np.uint64)
+    return np.where((index * index * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(63), -1.0, 1.0)
 
 
 def _samples(basis: Basis, coefficients: Array) -> Array:

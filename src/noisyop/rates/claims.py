@@ -5,13 +5,16 @@ from dataclasses import dataclass, replace
 
 from noisyop import theory
 from noisyop.errors import InputError
-from noisyop.operators.diagnostics import Diagnosis
+from noisyop.operators.diagnostics import SEVERE, WHY_NO_EXPONENT, Diagnosis
 from noisyop.rates.slopes import Steps
 from noisyop.rates.smoothness import Signal
 from noisyop.registry.spec import MethodSpec
 from noisyop.study.specs import Method, Study
 from noisyop.theorems import Hypothesis, Setting, Theorem
 
+_BY_SOURCE = (
+    "under a source condition (Mair and Ruymgaart 1996, Bissantz et al. 2007), not from the paper"
+)
 _USUAL_STEP = 2.5  # in octaves, where s or t is unknown: that of s = t = d = 1
 
 
@@ -47,9 +50,16 @@ def claim(
             rough_inverse=operator.rough_inverse,
             mapping_constant=operator.mapping_constant(t),
         )
-        result = _from_theory(setting, method, spec)
-    if operator.violations:
+        result = _from_theory(setting, method, spec, study.loss)
+    by_source = rests_on_source_condition(study, spec, operator)
+    if by_source:
+        result = replace(result, source=result.source and f"{result.source}, {_BY_SOURCE}")
+    elif operator.violations:
         remark = f"No exponent applies: the operator {' and '.join(operator.violations)}."
+        if SEVERE in operator.violations:
+            remark += f" {WHY_NO_EXPONENT}"
+        elif operator.mildly_ill_posed and study.p < 2:
+            remark += " A source condition would give one, but only for p = 2."
         result = replace(result, exponent=None, remark=remark)
     if isinstance(method.claim, int | float):
         stated = "the study's claim"
@@ -62,23 +72,38 @@ def claim(
         for (x, owner), hypothesis in declared.items()
         if hypothesis.holds is False
     ]
-    hypotheses = *_of_every_theorem(study, method, t, operator), *declared.values()
+    hypotheses = (
+        _of_the_operator(operator, by_source=by_source),
+        *_of_every_theorem(study, method, t),
+        *declared.values(),
+    )
     return replace(result, hypotheses=hypotheses + result.hypotheses, misdeclared=" ".join(wrong))
 
 
-def _from_theory(setting: Setting, method: Method, spec: MethodSpec) -> Claim:
+def rests_on_source_condition(study: Study, spec: MethodSpec, operator: Diagnosis) -> bool:
+    """Whether smoothness is measured by K, as it must be where K does not fit the wavelets.
+
+    A Galerkin method inverts blocks of K, and so needs Assumption 3.1 however smooth f is.
+    """
+    wanted = bool(operator.violations) or study.signal.name == "source"
+    return wanted and operator.mildly_ill_posed and study.p >= 2 and not spec.traits.square
+
+
+def _from_theory(setting: Setting, method: Method, spec: MethodSpec, loss: str) -> Claim:
     steps = Steps((setting.decay + setting.t) * math.log(2))
     try:
         held = own = spec.theorem(setting)
         if isinstance(method.claim, str):
             always_log = spec.theorem(replace(setting, p=2)).log_factor
             held = _named(method.claim, setting, always_log)
+        if loss == "prediction":
+            held = _of_prediction(held, setting)
     except InputError as error:
         return Claim(None, "", setting.region, steps=steps, remark=f"No exponent applies: {error}")
     if own.step:
         steps = Steps(own.step * math.log(2), known=True)
     # The hypotheses are those of the method's theorem, and say nothing of another exponent.
-    hypotheses = own.hypotheses if method.claim is None else ()
+    hypotheses = own.hypotheses if held is own else ()
     regime = held.regime or setting.region
     return Claim(held.exponent, held.name, regime, held.log_factor, steps, hypotheses)
 
@@ -100,16 +125,33 @@ def _named(name: str, setting: Setting, always_log: bool) -> Theorem:
     return Theorem(f"the {name.replace('_', ' ')} rate", exponent, log_factor, regime=regime)
 
 
-def _of_every_theorem(
-    study: Study, method: Method, t: float | None, operator: Diagnosis
-) -> list[Hypothesis]:
+def _of_prediction(held: Theorem, setting: Setting) -> Theorem:
+    """Kf has the smoothness s + t and is seen directly, so the exponent is that for t = 0.
+
+    A method that is held to the linear rate keeps the smoothness that linear methods can use.
+    """
+    s, p, t, d = setting.s, setting.p, setting.t, setting.d
+    linear = p < 2 and math.isclose(held.exponent, theory.linear_exponent(s, p, t, d))
+    exponent = theory.prediction_exponent(setting.sobolev if linear else s, t, d)
+    name = f"the {'linear' if linear else 'minimax'} rate of prediction"
+    return Theorem(name, exponent, held.log_factor, regime="dense")
+
+
+def _of_the_operator(operator: Diagnosis, *, by_source: bool) -> Hypothesis:
+    if by_source:
+        return Hypothesis("mild ill-posedness", True, "the singular values fall as a power")
     faults = " and ".join(operator.violations)
     detail = f"the operator {faults or 'is symmetric, positive and mildly ill-posed'}"
-    found = [Hypothesis("Assumption 3.1", not faults, detail)]
+    return Hypothesis("Assumption 3.1", not faults, detail)
+
+
+def _of_every_theorem(study: Study, method: Method, t: float | None) -> list[Hypothesis]:
+    found = []
     if study.s:
         regularity = theory.wavelet_regularity(study.wavelet)
-        detail = f"needs more than s = {study.s:g}, and {study.wavelet} has {regularity:g}"
-        found.append(Hypothesis("wavelet regularity", regularity > study.s, detail))
+        name, needed = ("s", study.s) if study.loss == "l2" else ("s + t", study.s + (t or 0))
+        detail = f"needs more than {name} = {needed:g}, and {study.wavelet} has {regularity:g}"
+        found.append(Hypothesis("wavelet regularity", regularity > needed, detail))
     for key, declared in (("s", study.s), ("p", study.p), ("t", t)):
         given = method.parameters.get(key)
         if given is not None and declared and given != declared:

@@ -11,7 +11,7 @@ from noisyop.study.batches import Status
 FLOOR_SHARE = 0.05  # of the MSE, that lies beyond the grid
 CAP_SHARE = 0.2  # of the MSE, that the cap on the level decides
 FAILURE_SHARE = 0.05  # of the replicates
-OUTLIER_SHARE = 0.5  # of the summed squared errors, from one replicate
+OUTLIER_SHARE = 0.5  # of the summed squared errors, from one draw
 ABSENT_SHARE = 1e-22  # of the signal's energy: a term this small is rounding
 LEAST_DIMENSION = 4
 BIAS_ERROR, VARIANCE_ERROR = 1 / 3, 3 / 4  # the largest standard errors, as shares of the terms
@@ -28,7 +28,7 @@ def screen(result: Pooled, signal: Signal) -> list[str]:
         failures=replicates - result.status_counts[:, Status.OK] > FAILURE_SHARE * replicates,
         floor=signal.unresolved >= FLOOR_SHARE * result.mse,
         cap=(_at_cap(result) & above) | noisy_at_cap(result, signal),
-        outlier=result.largest > OUTLIER_SHARE * replicates * result.mse,
+        outlier=result.largest > OUTLIER_SHARE * result.draws * result.mse,
     )
 
 
@@ -65,6 +65,8 @@ def screen_start(result: Pooled, signal: Signal, *, known_steps: bool) -> list[s
     """Where neither term can follow its rate yet."""
     # A method that starts on a few coefficients has first steps of no regular length.
     few = 2 ** (signal.basis.d * result.mean_level) < LEAST_DIMENSION
+    if result.grid_check.trials:  # the level is then the grid's, and the bias tells the method's
+        few |= result.bias.value > signal.energy[2 // signal.basis.d + 1 :].sum()
     irregular = few & ~(known_steps | few[len(few) // 2])
     return _first_reason(coarse=irregular | (result.bias.value > 1.5 * signal.early_bias()))
 

@@ -14,8 +14,14 @@ from noisyop.rates.slopes import Curve
 from noisyop.rates.smoothness import Signal
 from noisyop.rates.tables import RateRow
 from noisyop.rates.verdict import CurveFit, Judgement, fit_term, fit_total, judge
+from noisyop.study.grid_check import find_dependence
 from noisyop.study.specs import Study
 from noisyop.theorems import abscissa
+
+_LEANS_ON_THE_GRID = (
+    "The error depends on the grid: at a fixed noise level {}. The grid follows from the true s, so "
+    "the slopes are partly its work. Let the method choose its smoothing from the noise or the data."
+)
 
 
 @dataclass(frozen=True)
@@ -34,10 +40,14 @@ def measure_rate(
     x, steps, tolerance = np.log(values.clip(1e-300)), held.steps, study.tolerance
     noiseless = ["" if value else "no noise" for value in values]
     excluded = _either(noiseless, screen(result, signal))
-    curve = Curve(x, np.log(result.mse.clip(1e-300)) / 2, covariance, study.replicates)
+    curve = Curve(x, np.log(result.mse.clip(1e-300)) / 2, covariance, result.draws)
     total = fit_total(curve, excluded, steps, tolerance, study.methods[label].phases)
 
     excluded = _either(excluded, screen_start(result, signal, known_steps=steps.known))
+    # A method that settles on finer grids has a rate of its own, which the noise of K hides here.
+    if result.grid_check.trials and not _dependence_on_the_grid(study, result, held):
+        for point in result.grid_check.ends_early:
+            excluded[point] = excluded[point] or "coarse"
     terms = {}
     for name, term, screen_term in (
         ("bias", result.bias, screen_bias),
@@ -55,6 +65,10 @@ def measure_rate(
     return Rate(total, terms, found, advice)
 
 
+def _dependence_on_the_grid(study: Study, result: Pooled, held: Claim) -> str:
+    return find_dependence(result.grid_check.trials, allowed=study.tolerance * held.steps.period)
+
+
 def _overruled(
     found: Judgement, study: Study, label: str, result: Pooled, held: Claim
 ) -> tuple[Judgement, str]:
@@ -66,6 +80,8 @@ def _overruled(
         return void, f"The method declined: {result.incidents['DECLINED'].reason}"
     if held.misdeclared:  # the tuning alone could have caused a match
         return found if found.verdict in ("faster", "slower") else void, held.misdeclared
+    if how := _dependence_on_the_grid(study, result, held):
+        return found if found.verdict == "slower" else void, _LEANS_ON_THE_GRID.format(how)
     if unsettled := study.methods[label].unsettled:
         return void, unsettled
     return found, held.remark

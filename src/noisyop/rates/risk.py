@@ -13,7 +13,7 @@ from scipy.special import stdtrit
 
 from noisyop._typing import Array
 from noisyop.rates.smoothness import Signal
-from noisyop.study.batches import BatchResults, Incident, Status
+from noisyop.study.batches import BatchResults, GridCheck, Incident, Status
 
 _CONFIDENCE = 0.999  # that a level's bias is not noise
 _ROUNDING = 1e-6
@@ -36,7 +36,11 @@ class Term:
 
 
 def decompose_risk(
-    sketches: NDArray[np.floating], shifts: NDArray[np.intp], unobserved: Array
+    sketches: NDArray[np.floating],
+    shifts: NDArray[np.intp],
+    unobserved: Array,
+    *,
+    paired: bool = False,
 ) -> tuple[Term, Term]:
     """The squared bias and the variance, which add up to these replicates' mean squared error.
 
@@ -48,21 +52,29 @@ def decompose_risk(
         Each replicate's shift. Bias is the mean error among those that share a truth.
     unobserved : array
         Each replicate's energy of f above the observed levels, which is all bias.
+    paired : bool
+        Whether the sketches are in turn those of a pair's mean error m and of half its difference
+        o. The mean of m is the bias, and the variance is that of m plus the mean of |o|^2.
     """
+    cancelled: Array | float = 0.0
+    if paired:
+        cancelled = sketches[1::2, ..., 0].astype(float) ** 2
+        sketches, shifts, unobserved = sketches[::2], shifts[::2], unobserved[::2]
     together = shifts[:, None] == shifts
-    paired = together.sum(axis=1) > 1  # a lone replicate cannot tell the two terms apart
-    if not paired.any():
+    usable = together.sum(axis=1) > 1  # a lone replicate cannot tell the two terms apart
+    if not usable.any():
         return (Term(np.full((2, sketches.shape[1]), np.nan)),) * 2
-    together = together[np.ix_(paired, paired)]
+    together = together[np.ix_(usable, usable)]
     bias, variance = np.stack(
         [
-            _decompose_levels(sketches[paired, point].astype(float), together)
+            _decompose_levels(sketches[usable, point].astype(float), together)
             for point in range(sketches.shape[1])
         ],
         axis=2,
     )
+    variance = variance + cancelled
     drowned = _bias_is_unresolved(bias, variance, unobserved.mean())
-    squared_bias = np.sum(bias * ~drowned, axis=2) + unobserved[paired, None]
+    squared_bias = np.sum(bias * ~drowned, axis=2) + unobserved[usable, None]
     return Term(squared_bias), Term(np.sum(variance + bias * drowned, axis=2))
 
 
@@ -103,7 +115,8 @@ class Pooled:
 
     setting: NDArray[np.intp]
     mse: Array
-    largest: Array  # squared error of any one replicate
+    draws: int  # the independent ones: replicates, or pairs
+    largest: Array  # mean squared error of any one draw
     finest_error: Array
     coverage: Array
     seconds: Array  # for the whole grid
@@ -115,6 +128,7 @@ class Pooled:
     incidents: dict[str, Incident]
     bias: Term  # squared
     variance: Term
+    grid_check: GridCheck
 
     @property
     def declined(self) -> NDArray[np.bool_]:
@@ -151,7 +165,7 @@ def pool(batches: Iterable[BatchResults], signal: Signal) -> Pooled:
             "faults": (cells.arrays["status"] == Status.FAULT).any(axis=2),
         }
         sums = {name: sums.get(name, 0) + part.sum(axis=0) for name, part in parts.items()}
-        largest = np.maximum(largest, chosen["error"].max(axis=0))
+        largest = np.maximum(largest, cells.by_draw(chosen["error"]).max(axis=0))
         shift = np.array(cells.replicates) % shifts
         np.add.at(shift_sums, shift, chosen["error"])
         shift_counts += np.bincount(shift, minlength=shifts)
@@ -159,10 +173,12 @@ def pool(batches: Iterable[BatchResults], signal: Signal) -> Pooled:
         sketches.append(cells.sketches[:, columns, setting])
     count, sketched = shift_counts.sum(), np.concatenate(sketches)
     shift = np.arange(len(sketched)) % shifts
-    bias, variance = decompose_risk(sketched, shift, signal.unobserved[shift])
+    first = next(iter(batches))
+    bias, variance = decompose_risk(sketched, shift, signal.unobserved[shift], paired=first.paired)
     return Pooled(
         setting=setting,
         mse=shift_sums.sum(axis=0) / count,
+        draws=int(count) // (1 + first.paired),
         largest=largest,
         finest_error=sums["finest_error"] / count,
         coverage=sums["coverage"] / count,
@@ -170,11 +186,12 @@ def pool(batches: Iterable[BatchResults], signal: Signal) -> Pooled:
         status_counts=sums["status"],
         level_counts=sums["level"],
         shift_mse=shift_sums / shift_counts[:, None],
-        examples=next(iter(batches)).examples[columns, setting].astype(float),
+        examples=first.examples[columns, setting].astype(float),
         faults=int(sums["faults"].sum()),
         incidents=incidents,
         bias=bias,
         variance=variance,
+        grid_check=first.grid_check,
     )
 
 
@@ -183,7 +200,7 @@ def log_rmse_covariance(
 ) -> Array:
     """The Monte Carlo covariance of log RMSE, indexed by method and noise level, twice.
 
-    By the delta method it is the covariance of e / (2 MSE) over replicates, divided by their
+    By the delta method it is the covariance of e / (2 MSE) over draws, divided by their
     number, where e is a squared error. Shared draws show in its off-diagonal entries.
     """
     total, count = np.zeros(()), 0
@@ -191,7 +208,7 @@ def log_rmse_covariance(
         influences = []
         for cells, result in zip(batch, pooled, strict=True):
             errors = cells.arrays["error"][:, np.arange(len(result.mse)), result.setting]
-            influences.append((errors - result.mse) / (2 * result.mse.clip(1e-300)))
+            influences.append((cells.by_draw(errors) - result.mse) / (2 * result.mse.clip(1e-300)))
         stacked = np.hstack(influences)
         total, count = total + stacked.T @ stacked, count + len(stacked)
     shape = len(pooled), len(total) // len(pooled)

@@ -7,9 +7,11 @@ import numpy as np
 
 from noisyop import theory
 from noisyop._typing import Array
+from noisyop.operators.galerkin import GalerkinOperator
 from noisyop.wavelets.basis import Basis
 
 SMOOTHNESS_TOLERANCE = 0.1  # plus a twentieth of the declared smoothness
+_MOST_SINGULAR_VECTORS = 1024
 _ROUNDING = 1e-13  # of a level's norm, against the signal's
 
 
@@ -50,6 +52,16 @@ class Signal:
         last, before = self.energy[-2:].sum(), self.energy[-4:-2].sum()
         ratio = min(last / before, 0.9) if before else 0.0
         return float(last * ratio / (1 - ratio) + 1e-28 * self.energy.sum())
+
+    def along_singular_vectors(self, K: GalerkinOperator) -> "Signal":
+        """f's coefficients along K's right singular vectors, whose octaves stand for the levels.
+
+        The smoothness of the result is the s of the source condition f = (K'K)^(s/2t) w.
+        """
+        basis = self.basis.coarser(self.basis.finest_level_within(_MOST_SINGULAR_VECTORS))
+        tall = K.block(min(basis.depth + 1, K.basis.depth))[:, : basis.size]
+        f = self.f[:, : basis.size] @ np.linalg.svd(tall, full_matrices=False)[2].T
+        return Signal(basis, f, np.array([np.bincount(basis.levels, row**2) for row in f]))
 
     def smoothness(self, p: float) -> Smoothness | None:
         """The s for which the levels' p-norms decay as 2^(-j(s + d/2 - d/p)).

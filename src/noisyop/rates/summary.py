@@ -2,14 +2,16 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 
 from noisyop._typing import Array
 from noisyop.operators.diagnostics import Diagnosis
+from noisyop.operators.galerkin import GalerkinOperator
 from noisyop.rates import tables
-from noisyop.rates.claims import Claim, claim
+from noisyop.rates.claims import Claim, claim, rests_on_source_condition
 from noisyop.rates.rate import Rate, measure_rate, rate_row
 from noisyop.rates.risk import Pooled, log_rmse_covariance, pool
 from noisyop.rates.smoothness import Signal
@@ -18,6 +20,7 @@ from noisyop.registry.spec import MethodSpec
 from noisyop.study import storage
 from noisyop.study.batches import BatchResults, Status, StoredBatches
 from noisyop.study.specs import Study, restore
+from noisyop.study.truth import Truth, read_operator
 from noisyop.wavelets.basis import Basis
 
 
@@ -25,10 +28,17 @@ def summarize(
     study: Study,
     batches: Mapping[str, Iterable[BatchResults]],
     diagnosis: Diagnosis,
-    signal: Signal,
+    truth: Truth,
+    K: GalerkinOperator,
 ) -> tuple[tables.Summary, Array]:
     """The summary, and each method's example estimates. ``batches`` goes by their labels."""
-    pooled = {label: pool(batches[label], signal) for label in study.methods}
+    basis = Basis.dyadic(study.max_level, study.d, study.wavelet)
+    signal, target = (
+        Signal(basis, truth.f, truth.energy),
+        Signal(basis, truth.target, truth.target_energy),
+    )
+    by_source = cache(lambda: signal.along_singular_vectors(K))
+    pooled = {label: pool(batches[label], target) for label in study.methods}
     operator = _operator_row(study, diagnosis)
     risk, rates, hypotheses, faults = [], [], list[tables.HypothesisRow](), []
     for part in study.parts():
@@ -37,9 +47,10 @@ def summarize(
             spec = discovery.find("method", method.name, method.supplied)
             covariance = log_rmse_covariance([batches[label]], [result])[0, :, 0, :]
             if study.kind == "rate":
-                held = claim(part, method, spec, diagnosis, signal)
-                rate = measure_rate(part, label, result, covariance, held, signal)
-                rates.append(rate_row(part, label, operator.t, held, rate, signal))
+                f = by_source() if rests_on_source_condition(part, spec, diagnosis) else signal
+                held = claim(part, method, spec, diagnosis, f)
+                rate = measure_rate(part, label, result, covariance, held, target)
+                rates.append(rate_row(part, label, operator.t, held, rate, f))
                 hypotheses += _hypothesis_rows(study.name, label, held)
             risk += _risk_rows(part, label, result, covariance, rate, spec)
             faults += _fault_rows(part, label, result)
@@ -58,7 +69,7 @@ def summarize(
         faults=faults,
         comparison=comparison,
         log_ratio_variance=variances,
-        floor=signal.unresolved**0.5,
+        floor=target.unresolved**0.5,
     )
     return summary, examples
 
@@ -201,12 +212,12 @@ def write_summary(
     path: Path, study: Study, files: storage.StudyFiles, diagnosis: Diagnosis, folder: Path
 ) -> tables.Summary:
     """``folder`` is the results folder, from which the summary leads to the study's files."""
-    truth = storage.read(files.noise, "f", "energy")[1]
-    basis = Basis.dyadic(study.max_level, study.d, study.wavelet)
     batches = {label: StoredBatches(paths) for label, paths in files.estimates.items()}
-    signal = Signal(basis, truth["f"], truth["energy"])
-    summary, examples = summarize(study, batches, diagnosis, signal)
-    summary = replace(summary, files=files.as_index(folder))
+    truth, K = Truth.read(files.noise), read_operator(files.operator)
+    summary, examples = summarize(study, batches, diagnosis, truth, K)
+    summary = replace(
+        summary, files=files.as_index(folder) | {"summary": path.relative_to(folder).as_posix()}
+    )
     storage.write(path, asdict(summary), examples=examples)
     if warning := summary.operators[0].warning:
         print(f"Warning, study {study.name}: {warning}")

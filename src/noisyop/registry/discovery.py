@@ -2,6 +2,7 @@
 
 import importlib
 import importlib.util
+import pickle
 import sys
 import sysconfig
 from collections.abc import Callable, Collection, Iterator
@@ -37,7 +38,7 @@ def find(kind: Kind, name: str | Callable[..., Any], supplied: Collection[str] =
         return _find_built_in(kind, name)
     module = _import_source(source)
     try:
-        function = attrgetter(attribute)(module)
+        function = attrgetter("sent" if source.endswith(".pickle") else attribute)(module)
     except AttributeError:
         known = [key for key, x in vars(module).items() if callable(x) and key[0] != "_"]
         cure = suggest(attribute, known) if known else "Define it there."
@@ -88,7 +89,7 @@ def _import_source(source: str) -> ModuleType:
     if imported is None:
         imported = {}
     if source not in imported:
-        load = _run_file if source.endswith(".py") else _import_module
+        load = {".py": _run_file, ".pickle": _unpickle}.get(Path(source).suffix, _import_module)
         try:
             imported[source] = load(source)
         except (Exception, SystemExit) as error:
@@ -122,6 +123,15 @@ def _run_file(source: str) -> ModuleType:
     assert spec is not None
     module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
     exec(code, module.__dict__)
+    return module
+
+
+def _unpickle(source: str) -> ModuleType:
+    """A callable that ``verify`` has sent, with the path on which its imports were found."""
+    search_path, content = pickle.loads(Path(source).read_bytes())
+    sys.path += [entry for entry in search_path if entry not in sys.path]
+    module = ModuleType(Path(source).stem)
+    vars(module).update(__file__=source, sent=pickle.loads(content))
     return module
 
 

@@ -127,6 +127,11 @@ class MethodSpec:
         return (inspect.getdoc(self.function) or "").partition("\n")[0]
 
     @property
+    def gets_a_grid(self) -> bool:
+        """Whether it is plain, and leaves the parameter ``level`` to choose its grid."""
+        return self.plain and "level" not in self.own_parameters
+
+    @property
     def parameters(self) -> dict[str, Parameter]:
         """Those that a config may set."""
         if not self.plain:
@@ -171,7 +176,7 @@ class MethodSpec:
             No exponent applies in this setting, or the theorem's function is faulty.
         """
         stated = self._state_theorem(setting)
-        if not self.plain or "level" in self.own_parameters:
+        if not self.gets_a_grid:
             return stated
         gridded = with_a_grid(stated, setting)
         if "c" in self.own_parameters:  # the function's own, and not the grid's

@@ -30,7 +30,7 @@ _FILE_WIDE: dict[str, Any] = {
     "compact": bool,
     "only_d": int,
 }
-_TYPES = _FILE_WIDE | {"cost": str, "extra": str, "delegates": Mapping}
+_TYPES = _FILE_WIDE | {"cost": str, "of_operator": bool, "extra": str, "delegates": Mapping}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,6 +52,7 @@ class Traits:
     published_rmse: float | None = None
     delegates: Mapping[str, str] = field(default_factory=dict)
     deconvolve: Callable[..., Any] | None = None
+    of_operator: bool = False  # a signal that is given the operator in place of the basis
     # Of operators, and the last of signals too:
     periodic: bool = False
     compact: bool = False

@@ -66,7 +66,7 @@ def rate_figure(summary: Summary) -> Figure:
     figure.legend(handles=key, loc="upper right", ncols=2)
     figure.text(0.01, 1 - 0.2 / figure.get_figheight(), study.name)
     label = _noise_label(study)
-    axes["R"].set(ylabel="RMSE")
+    axes["R"].set(ylabel="RMSE" if study.loss == "l2" else "RMSE of Kf")
     axes["L"].set(ylabel="mean level")
     axes["B"].set(xlabel=label, ylabel="bias")
     axes["V"].set(xlabel=label, ylabel="standard deviation")

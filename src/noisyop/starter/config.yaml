@@ -6,7 +6,7 @@ studies:
   first: # a name of your choice
     description: Does my method converge as fast as any method can?
     operator: {name: convolution, t: 1} # eigenvalues |k|^-t
-    signal: {name: dense, s: 1.5} # least favourable for smoothness s
+    signal: {name: dense, s: 1} # least favourable for smoothness s
     # Noise levels, sizes, replicates and the built-in methods' tuning are chosen for you.
     methods:
       linear:

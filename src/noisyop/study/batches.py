@@ -51,6 +51,18 @@ class Incident:
     reason: str
 
 
+@dataclass(frozen=True)
+class GridCheck:
+    """What ``grid_check.check_grid`` found out about a plain method on the ``damped`` grid.
+
+    ``trials`` has a (3, 3) list for each trial. By grid, it holds the squared bias and the variance
+    on the method's own grid, and the estimate's energy beyond that grid.
+    """
+
+    trials: list[Any] = field(default_factory=list)
+    ends_early: list[int] = field(default_factory=list)  # the noise levels at which (6.1) ends it
+
+
 @dataclass
 class BatchResults:
     """Each of ``arrays`` is indexed by replicate, noise level and oracle setting."""
@@ -61,6 +73,8 @@ class BatchResults:
     examples: NDArray[np.float32]  # replicate 0's estimates, by noise level and setting
     sketches: NDArray[np.float32]  # like ``arrays``, for the sketched replicates. Empty in format 1
     incidents: dict[str, Incident] = field(default_factory=dict)  # the first of each status
+    paired: bool = False  # then a pair's two sketches are of its mean and of half its difference
+    grid_check: GridCheck = field(default_factory=GridCheck)  # only with replicate 0
 
     @classmethod
     def pending(
@@ -87,7 +101,8 @@ class BatchResults:
         if "sketched" in meta:
             sketches = storage.read(path, "sketches")[1]["sketches"]
         incidents = {status: Incident(**each) for status, each in meta["incidents"].items()}
-        return cls(range(*meta["replicates"]), noise, arrays, examples, sketches, incidents)
+        later = meta.get("paired", False), GridCheck(**meta.get("grid_check", {}))  # format 3
+        return cls(range(*meta["replicates"]), noise, arrays, examples, sketches, incidents, *later)
 
     def write(self, path: Path, method: Estimator) -> None:
         replicates = [self.replicates.start, self.replicates.stop]
@@ -96,12 +111,17 @@ class BatchResults:
             "noise": self.noise,
             "incidents": {status: asdict(each) for status, each in self.incidents.items()},
             "sketched": len(self.sketches),
+            "grid_check": asdict(self.grid_check),
         }
         storage.write(path, meta, **self.arrays, examples=self.examples, sketches=self.sketches)
 
     @property
     def has_faults(self) -> bool:
         return bool((self.arrays["status"] == Status.FAULT).any())
+
+    def by_draw(self, values: Array) -> Array:
+        """From a row for each replicate to one for each independent draw: the mean of a pair."""
+        return np.asarray(values.reshape(-1, 1 + self.paired, *values.shape[1:]).mean(axis=1))
 
     def adopt(self, other: "BatchResults") -> None:
         """Take the cells that an earlier batch has computed. Incidents are met afresh."""

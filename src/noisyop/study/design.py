@@ -17,7 +17,7 @@ from noisyop import theory
 from noisyop._typing import Array
 from noisyop.errors import InputError, place
 from noisyop.noise.realization import NoiseRealization
-from noisyop.operators.diagnostics import diagnose
+from noisyop.operators.diagnostics import SEVERE, WHY_NO_EXPONENT, diagnose
 from noisyop.operators.galerkin import DenseGalerkin, GalerkinOperator
 from noisyop.problems.sampling import DESIGNS
 from noisyop.study import sizes
@@ -44,6 +44,7 @@ _UNSETTLED = (
 )
 
 _COEFFICIENTS = 256
+_DEGREE_GRID = 10  # the base-2 logarithm of the coefficients on which t is measured
 _ALL_BUT_INFINITE = 10**18  # samples
 
 
@@ -77,11 +78,15 @@ class Planner:
                 "Give the study an 's', or its 'noise' levels."
             )
         s, t = draft.s, declared_degree(draft)
-        delta, epsilon = (_SMALL * share for share in _SHARES[vary])
         choices: tuple[Choice, ...] = ()
+        if t is None:
+            t = measure_degree(draft)
+            choices = (Choice("t", f"{t:g}", "It was measured, since none is declared."),)
+            draft = replace(draft, t=t)
+        delta, epsilon = (_SMALL * share for share in _SHARES[vary])
         if "wavelet" not in stated:
-            choices = (sizes.choose_wavelet(draft, s, t),)
-            draft = replace(draft, wavelet=choices[0].value)
+            choices += (sizes.choose_wavelet(draft, s, t),)
+            draft = replace(draft, wavelet=choices[-1].value)
         measured = measure_problem(draft, s, t, delta, epsilon)
         methods = {}
         for label, method in untuned.items():
@@ -189,17 +194,29 @@ def _noise_choice(levels: NoiseSchedule, label: str) -> Choice:
     return Choice("noise levels", span, why, label)
 
 
-def declared_degree(study: Study) -> float:
+def declared_degree(study: Study) -> float | None:
     """The t that the study or its operator declares."""
-    if study.t:
-        return study.t
-    K = _small_problem(study)[0]
-    if not K.t:
+    return study.t or _small_problem(study)[0].t
+
+
+def measure_degree(study: Study) -> float:
+    """The t of the operator's singular values, to two decimals."""
+    try:
+        K = discretize(replace(study.discretization, resolution=_DEGREE_GRID // study.d))
+    except InputError:  # a file fits no grid but the study's own
+        K = discretize(study.discretization)
+    diagnosis, name = diagnose(K), study.operator.function
+    if SEVERE in diagnosis.violations:
         raise InputError(
-            f"a planned study needs the degree t, and {study.operator.name} declares none. "
-            "Give the study a 't', or its 'noise' levels."
+            f"the operator {name} {SEVERE}, and has no exponent. {WHY_NO_EXPONENT} "
+            "To see its errors, write a study with 'noise' levels."
         )
-    return K.t
+    if not (diagnosis.measured_t and diagnosis.mildly_ill_posed):
+        raise InputError(
+            f"a planned study needs the degree t. {name} declares none, and none above 0 could be "
+            "measured. Give the study a 't', or its 'noise' levels."
+        )
+    return round(diagnosis.measured_t, 2)
 
 
 def measure_problem(study: Study, s: float, t: float, delta: float, epsilon: float) -> Measured:
@@ -209,6 +226,8 @@ def measure_problem(study: Study, s: float, t: float, delta: float, epsilon: flo
     if study.instrumental:
         K = _limit_of_samples(K, samples, study.sampling)
     diagnosis = diagnose(K)
+    if "is not symmetric" in diagnosis.violations:  # its blocks can be far nearer singular than K
+        diagnosis = replace(diagnosis, inverse_norms=diagnosis.inverse_singular_values)
     if not (f.any() and diagnosis.inverse_norms):
         raise InputError("a rate needs a signal and an operator that are not 0. Check them.")
     finest, norm = len(diagnosis.inverse_norms) - 1, float(np.linalg.norm(f))
@@ -227,7 +246,7 @@ def measure_problem(study: Study, s: float, t: float, delta: float, epsilon: flo
 def _small_problem(study: Study) -> tuple[GalerkinOperator, Array]:
     def on(depth: int) -> tuple[GalerkinOperator, Array]:
         K = discretize(replace(study.discretization, resolution=depth))
-        return K, make_signal(study.signal, K.basis)
+        return K, make_signal(study.signal, K)
 
     depth = min(round(np.log2(_COEFFICIENTS)) // study.d, study.resolution)
     with suppress(InputError):

@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from noisyop._typing import Array
 from noisyop.errors import InputError, NotApplicable, explain
 from noisyop.observation import BAND_FACTOR, Estimate, Observation, as_estimate
-from noisyop.study import storage
+from noisyop.study import grid_check, storage
 from noisyop.study.batches import BatchResults, Incident, Sketcher, Status, sketch_shape
 from noisyop.study.simulation import Simulation
 from noisyop.study.specs import Estimator, NoisePair
@@ -112,25 +112,37 @@ def estimate_batch(
 def compute(
     simulation: Simulation, method: Estimator, cells: BatchResults, watchdog: Watchdog | None = None
 ) -> None:
-    """Fill in the pending cells."""
-    watchdog = watchdog or Watchdog()
-    settings = method.settings
+    """Fill in the pending cells. Those of a pair are computed together."""
+    settings, size = method.settings, 1 + method.paired
     estimator = cache(lambda: simulation.estimator(method))  # importing it can fail too
+    attempt = partial(_attempt, estimator, watchdog=watchdog or Watchdog())
     sketcher = Sketcher(simulation.basis, len(settings))
-    for row, replicate in enumerate(cells.replicates):
-        observe = simulation.observer(replicate, matrix_free=method.matrix_free)
-        scorer = _Scorer(simulation, sketcher, replicate)
-        for column in np.flatnonzero(cells.arrays["status"][row, :, 0] == Status.PENDING):
+    observer = partial(simulation.observer, matrix_free=method.matrix_free, paired=method.paired)
+    cells.paired = method.paired
+    for row in range(0, len(cells.replicates), size):
+        together = cells.replicates[row : row + size]
+        observers = list(map(observer, together))
+        scorer = _Scorer(simulation, sketcher, together.start)
+        pending = cells.arrays["status"][row : row + size, :, 0] == Status.PENDING
+        for column in np.flatnonzero(pending.any(axis=0)):
             delta, epsilon = cells.noise[column]
             for index, setting in enumerate(settings):
                 # An operator that is never formed remembers its use, so each setting gets its own.
                 if index == 0 or method.matrix_free:
-                    observation = observe(0.0 if method.exact_operator else delta, epsilon)
-                outcome = _attempt(estimator, observation, setting, watchdog)
-                if outcome.reason:
-                    incident = Incident(replicate, delta, epsilon, setting, outcome.reason)
-                    cells.incidents.setdefault(outcome.status.name, incident)
-                scorer.record(outcome, cells, (row, int(column), index))
+                    seen = [x(0.0 if method.exact_operator else delta, epsilon) for x in observers]
+                outcomes = [attempt(observation, setting) for observation in seen]
+                for replicate, outcome in zip(together, outcomes, strict=True):
+                    if outcome.reason:
+                        incident = Incident(replicate, delta, epsilon, setting, outcome.reason)
+                        cells.incidents.setdefault(outcome.status.name, incident)
+                scorer.record(outcomes, cells, (row, int(column), index))
+
+    def estimate(observation: Observation, setting: dict[str, Any]) -> Array | None:
+        outcome = attempt(observation, setting)
+        return outcome.estimate.coefficients if outcome.status == Status.OK else None
+
+    if cells.replicates.start == 0 and not cells.has_faults:
+        cells.grid_check = grid_check.check_grid(simulation, method, cells, estimate)
 
 
 class _Outcome(NamedTuple):
@@ -166,43 +178,61 @@ def _attempt(
 
 @dataclass
 class _Scorer:
-    """Compares one replicate's estimates with its truth."""
+    """Compares the estimates of one replicate, or of one pair, with their truth."""
 
     simulation: Simulation
     sketcher: Sketcher
     replicate: int
 
-    def record(self, outcome: _Outcome, cells: BatchResults, cell: tuple[int, int, int]) -> None:
-        estimate, coefficients = outcome.estimate, outcome.estimate.coefficients
-        error, finest_error = self.simulation.squared_error(self.replicate, coefficients)
-        values = {
-            "error": error,
-            "finest_error": min(finest_error, 1e38),  # kept in single precision
-            "level": estimate.level,
-            "status": outcome.status,
-            "coverage": self._coverage(estimate),
-            "seconds": outcome.seconds,
-        }
-        for name, value in values.items():
-            cells.arrays[name][cell] = value
-        if cell[0] < len(cells.sketches):
-            own = self.sketcher.of(coefficients - self._truth[: len(coefficients)])
-            cells.sketches[cell] = np.vstack([own, self._sketch_of_zero[len(own) :]])
+    def record(
+        self, outcomes: list[_Outcome], cells: BatchResults, cell: tuple[int, int, int]
+    ) -> None:
+        row, place = cell[0], cell[1:]
+        judged = [self.simulation.as_target(x.estimate.coefficients) for x in outcomes]
+        for member, outcome in enumerate(outcomes):
+            error, finest_error = self.simulation.squared_error(self.replicate, judged[member])
+            values = {
+                "error": error,
+                "finest_error": min(finest_error, 1e38),  # kept in single precision
+                "level": outcome.estimate.level,
+                "status": outcome.status,
+                "coverage": self._coverage(outcome.estimate),
+                "seconds": outcome.seconds,
+            }
+            for name, value in values.items():
+                cells.arrays[name][row + member, *place] = value
+        if row < len(cells.sketches):
+            for member, sketch in enumerate(self._sketches(judged)):
+                cells.sketches[row + member, *place] = sketch
         if self.replicate == 0 and cells.examples.size:
-            cells.examples[cell[1:]][: len(coefficients)] = coefficients
+            first = outcomes[0].estimate.coefficients
+            cells.examples[place][: len(first)] = first
+
+    def _sketches(self, estimates: list[Array]) -> Iterator[NDArray[np.float32]]:
+        """That of the mean error, and for a pair that of half the difference."""
+        size = max(map(len, estimates))
+        padded = np.zeros((len(estimates), size))
+        for row, estimate in zip(padded, estimates, strict=True):
+            row[: len(estimate)] = estimate
+        mean = padded.mean(axis=0)
+        own = self.sketcher.of(mean - self._target[:size])
+        yield np.vstack([own, self._sketch_of_zero[len(own) :]])
+        if len(estimates) == 2:
+            own = self.sketcher.of(padded[0] - mean)
+            yield np.vstack([own, 0 * self._sketch_of_zero[len(own) :]])
 
     def _coverage(self, estimate: Estimate) -> float:
         if estimate.sd is None:
             return np.nan
         synthesize = self.simulation.basis.synthesize
-        miss = synthesize(estimate.coefficients) - synthesize(self._truth)
+        miss = synthesize(estimate.coefficients) - synthesize(self.simulation.truth(self.replicate))
         return float(np.mean(np.abs(miss) <= BAND_FACTOR * estimate.sd))
 
     @cached_property
-    def _truth(self) -> Array:
-        return self.simulation.truth(self.replicate)
+    def _target(self) -> Array:
+        return self.simulation.target(self.replicate)
 
     @cached_property
     def _sketch_of_zero(self) -> NDArray[np.float32]:
         """Above an estimate's level, its error is that of the estimate 0."""
-        return self.sketcher.of(-self._truth)
+        return self.sketcher.of(-self._target)

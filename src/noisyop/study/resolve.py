@@ -67,6 +67,7 @@ def _expand_family(family: str, study: schema.Study, config: schema.Config) -> I
             noise=noise,
             instrumental=study.sampled,
             sampling=study.sampling,
+            loss=study.loss,
             replicates=study.replicates,
             batch=study.batch,
             s=study.s or _number(signal, "s"),
@@ -83,8 +84,27 @@ def _expand_family(family: str, study: schema.Study, config: schema.Config) -> I
         spec = _resolve_planned(spec, study) if study.planned else _resolve_stated(spec, study)
         if len(spec.shifts) > spec.replicates:
             raise InputError("there are more shifts than replicates. Raise replicates.")
+        methods = {label: _pair(spec.part(label), x, study) for label, x in spec.methods.items()}
+        spec = replace(spec, methods=methods)
         resources.check(spec, config.memory_gib)
         yield spec
+
+
+def _pair(part: Study, method: Method, study: schema.Study) -> Method:
+    """Pairs are planned for a method that may shrink, whose bias shares levels with its noise."""
+    needs = {
+        "a rate study": part.kind == "rate",
+        "white noise, and no samples": not part.instrumental,
+        "a single shift": len(part.shifts) == 1,
+        "an even number of replicates, 4 or more": part.replicates in range(4, 2**30, 2),
+        "a matrix small enough to be formed": not method.matrix_free,
+    }
+    unmet = [need for need, met in needs.items() if not met]
+    if study.paired and unmet:
+        raise InputError(f"paired needs {unmet[0]}. Change that, or remove 'paired'.")
+    shrinks = method.name != method.function or method.parameters.get("level") == "damped"
+    wanted = study.planned and shrinks if study.paired is None else study.paired
+    return replace(method, paired=wanted and not unmet)
 
 
 def _resolve_stated(spec: Study, study: schema.Study) -> Study:
@@ -201,7 +221,7 @@ def resolve_method(
         grid[key] = sorted({repr(value): value for value in converted}.values(), key=_sortable)
     parameters = {key: value for key, value in parameters.items() if key not in grid}
     parameters |= dict.fromkeys(open_degree)
-    if function.built_in or (function.plain and "level" not in function.own_parameters):
+    if function.built_in or function.gets_a_grid:
         _check_levels(function, parameters, grid, spec.max_level)
     exact = function.traits.exact_operator
     if exact and spec.instrumental:

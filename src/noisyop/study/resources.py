@@ -29,6 +29,8 @@ def batches(study: Study) -> list[range]:
     size, total = study.batch, study.replicates
     if any(method.phases > 1 for method in study.methods.values()):
         size = min(size, math.ceil(total / 2))  # many noise levels are work for two cores
+    if any(method.paired for method in study.methods.values()):
+        size += size % 2
     while total > size * MOST_BATCHES:
         size *= 2
     return [range(start, min(start + size, total)) for start in range(0, total, size)]

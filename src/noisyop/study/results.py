@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import dataclass
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
@@ -94,7 +95,7 @@ def load_results(folder: str | Path = "results") -> Results:
     folder = Path(folder)
     _studies(folder)
     names = [name for name in Results.__dataclass_fields__ if name != "folder"]
-    return Results(folder, *(_read_table(folder / f"{name}.csv") for name in names))
+    return Results(folder, *(read_table(folder / f"{name}.csv") for name in names))
 
 
 def realization(
@@ -122,8 +123,8 @@ def realization(
         The run's results folder.
     method : str or None
         A method's label, to get exactly what that method saw. Methods can differ in their
-        noise levels, in whether they get the exact operator, and in whether its noise is
-        drawn as a matrix.
+        noise levels, in whether they get the exact operator, in whether its noise is drawn as a
+        matrix, and in whether their replicates are paired.
 
     Returns
     -------
@@ -152,7 +153,8 @@ def realization(
     simulation = Simulation(files.operator, files.noise)
     unformed = all(each.matrix_free for each in spec.methods.values())
     unformed |= method is None and simulation.basis.size > 2**MATRIX_LIMIT
-    observe = simulation.observer(replicate, matrix_free=unformed)
+    paired = all(each.paired for each in spec.methods.values())
+    observe = simulation.observer(replicate, matrix_free=unformed, paired=paired)
     return Realization(observe(*noise), simulation.truth(replicate))
 
 
@@ -171,12 +173,12 @@ def find_method(study: Study, label: str) -> Method:
     return study.methods[label]
 
 
-def _read_table(path: Path) -> pd.DataFrame:
+def read_table(source: Path | BytesIO) -> pd.DataFrame:
     text = dict.fromkeys(_TEXT, str)
     try:
-        return pd.read_csv(path, dtype=text, keep_default_na=False, na_values=[""])
+        return pd.read_csv(source, dtype=text, keep_default_na=False, na_values=[""])
     except (FileNotFoundError, ValueError):
-        raise storage.Damaged(path) from None
+        raise storage.Damaged(Path(str(source))) from None
 
 
 def _studies(folder: Path) -> dict[str, dict[str, Any]]:

@@ -141,6 +141,8 @@ class Study(StrictKeys):
     vary: Literal["both", "delta", "epsilon", "samples"] = "both"
     sampling: Literal["instrumental", "functional"] = "instrumental"
     replicates: Annotated[int, NUMBER] = Field(20, ge=2, le=10_000_000)
+    paired: bool | None = None
+    loss: Literal["l2", "prediction"] = "l2"
     batch: Annotated[int, NUMBER] = Field(64, ge=1)
     methods: dict[Name, Annotated[Method, BeforeValidator(_call)]] = Field(min_length=1)
     reference: Annotated[list[str], LISTED] = []
@@ -186,6 +188,8 @@ class Study(StrictKeys):
             raise ValueError("'vary' is for a planned study. Remove it, or 'noise' and 'samples'.")
         if "sampling" in self.model_fields_set and not self.sampled:
             raise ValueError("'sampling' needs 'samples' or 'vary: samples'. Add one.")
+        if self.sampled and self.loss != "l2":
+            raise ValueError("a study with samples has only the loss l2. Remove 'loss'.")
         return self
 
     @property

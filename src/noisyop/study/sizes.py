@@ -17,7 +17,7 @@ from noisyop.theorems import Setting, Theorem
 
 # Sizes are base-2 logarithms of a number of coefficients.
 _AIM, _AIM_IF_RAGGED = 10, 12  # what the quietest noise level should resolve
-_GRID = {"compact": 18, "matrix": 11, "samples": 9}  # that take a second or two
+_GRID = {"compact": 18, "matrix": 11, "samples": 9, "svd": 10}  # that take a second or two
 _SHORT_LADDER = 16  # up to here the coarse levels, with their few coefficients, carry the fit
 _THRESHOLDED = {1: 18, 2: 8}  # by dimension, the level whose surviving entries take seconds to draw
 _BEYOND_CAP, _BEYOND_GRID, _WELL_BEYOND_GRID = 0.19, 0.04, 0.01  # shares of the squared bias
@@ -106,6 +106,7 @@ class Sizes:
 
 def choose_wavelet(study: Study, s: float, t: float) -> Choice:
     """A long filter separates the levels best, and a short one keeps K sparse and edges small."""
+    s += t if study.loss == "prediction" else 0  # the smoothness of Kf
     if not discovery.find("operator", study.operator.name).traits.periodic:
         candidates, least = _ON_THE_INTERVAL, s
         why = "The operator is not known to be periodic. The wavelet's regularity should exceed s."
@@ -205,4 +206,6 @@ def _levels_until(share: float, smoothness: float) -> int:
 def _storage(study: Study) -> str:
     if study.instrumental:
         return "samples"
+    if study.signal.name == "source":
+        return "svd"
     return "compact" if resources.is_compact(study) else "matrix"

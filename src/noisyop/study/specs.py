@@ -33,6 +33,7 @@ class Estimator(Call):
     grid: Mapping[str, list[Any]] = field(default_factory=dict)  # values that an oracle tries
     exact_operator: bool = False
     matrix_free: bool = field(default=False, kw_only=True)  # the noisy matrix is never formed
+    paired: bool = field(default=False, kw_only=True)  # odd replicates mirror the even ones' noise
 
     @property
     def settings(self) -> list[dict[str, Any]]:
@@ -90,6 +91,7 @@ class Experiment:
     max_level: int
     instrumental: bool  # it draws samples, by either design. Stored results fix the name
     sampling: str = "instrumental"
+    loss: str = "l2"
 
 
 @dataclass(frozen=True)
@@ -120,6 +122,7 @@ class Study:
     noise: tuple[NoisePair, ...]  # the noisiest first
     instrumental: bool  # it draws samples, by either design. Stored results fix the name
     sampling: str = "instrumental"  # the design, if the study draws samples
+    loss: str = "l2"
     replicates: int
     batch: int
     s: float | None

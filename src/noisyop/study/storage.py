@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from noisyop.errors import InputError
 from noisyop.io.files import atomic
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 class Unreadable(InputError):

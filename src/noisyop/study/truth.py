@@ -42,10 +42,12 @@ def make_operator(call: Call, basis: Basis) -> GalerkinOperator:
         )
 
 
-def make_signal(call: Call, basis: Basis) -> Array:
-    """The function returns the signal's values on ``basis.grid()``."""
+def make_signal(call: Call, K: GalerkinOperator) -> Array:
+    """The function returns the signal's values on the grid of K's basis."""
+    basis = K.basis
     with _blaming("signal", call.name):
-        made = discovery.find("signal", call.name).function(basis, **call.parameters)
+        spec = discovery.find("signal", call.name)
+        made = spec.function(K if spec.traits.of_operator else basis, **call.parameters)
         flat = np.shape(made) == (basis.size,)
         return _check_values(np.reshape(made, basis.shape) if flat else made, basis.shape)
 
@@ -79,36 +81,47 @@ class Truth:
     seed: int
     max_level: int
     sampling: str | None  # the design, if the study draws samples
+    loss: str
     numpy: str  # the version that drew ``probe``
     f: Array
     Kf: Array
     energy: Array  # by level
     probe: Array
     joint: Array  # the design's law
+    target_energy: Array  # by level
 
     @classmethod
     def read(cls, path: Path) -> Self:
         meta, arrays = storage.read(path, "f", "Kf", "energy", "probe", "joint")
         design = meta.get("sampling", "instrumental")  # format 1 has no other
         sampling = design if meta["instrumental"] else None
-        return cls(meta["name"], meta["seed"], meta["max_level"], sampling, meta["numpy"], **arrays)
+        loss = meta.get("loss", "l2")
+        name = "energy" if loss == "l2" else "image_energy"
+        arrays["target_energy"] = storage.read(path, name)[1][name]
+        study, seed, max_level = meta["name"], meta["seed"], meta["max_level"]
+        return cls(study, seed, max_level, sampling, loss, meta["numpy"], **arrays)
+
+    @property
+    def target(self) -> Array:
+        """What the loss compares an estimate with."""
+        return self.f if self.loss == "l2" else self.Kf
 
 
 def write_truth(path: Path, experiment: Experiment, K: GalerkinOperator) -> None:
     grid = K.basis
     observed = Basis.dyadic(experiment.max_level, grid.d, grid.wavelet)
     with place(f"study {experiment.name}"):
-        samples = make_signal(experiment.signal, grid)
+        samples = make_signal(experiment.signal, K)
         joint = DESIGNS[experiment.sampling].law_of(K) if experiment.instrumental else np.empty(0)
-    rows: dict[str, list[Any]] = {"f": [], "Kf": [], "energy": []}
+    rows: dict[str, list[Any]] = {"f": [], "Kf": [], "energy": [], "image_energy": []}
     for shift in experiment.shifts:
         shifted = np.roll(samples, shift, axis=tuple(range(grid.d))).ravel()
         f = grid.analyze(shifted) / np.sqrt(grid.size)
         rows["f"].append(f[: observed.size].copy())
         # A sampling design forms its data from the signal's values.
-        rows["Kf"].append(
-            shifted if experiment.instrumental else K.matvec(f)[: observed.size].copy()
-        )
+        image = shifted if experiment.instrumental else K.matvec(f)
+        rows["Kf"].append(image if experiment.instrumental else image[: observed.size].copy())
+        rows["image_energy"].append(np.bincount(grid.levels, image**2))
         rows["energy"].append(np.bincount(grid.levels, f**2))
     arrays = {name: np.array(values) for name, values in rows.items()}
     meta = asdict(experiment) | {"numpy": np.__version__}

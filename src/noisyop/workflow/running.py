@@ -8,9 +8,11 @@ import re
 import signal
 import subprocess
 import sys
+import threading
 import time
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -75,8 +77,7 @@ class Transcript:
 
 def watch(command: Sequence[str]) -> int:
     """Returns Snakemake's exit status."""
-    log = Path(".snakemake", "log", f"{time.strftime('%Y-%m-%dT%H%M%S')}.{os.getpid()}.noisyop.log")
-    code, transcript = _follow(command, log)
+    code, transcript, log = _follow(command)
     if code:
         lines = [*transcript.causes(), f"The run failed. Its full log is {log}"]
     elif transcript.ran and (plan := transcript.plan):
@@ -89,6 +90,16 @@ def watch(command: Sequence[str]) -> int:
     return code
 
 
+def run_quietly(command: Sequence[str]) -> None:
+    """Show only progress and warnings, and raise the cause of a failure."""
+    code, transcript, log = _follow(command)
+    if code:
+        causes = "\n".join(transcript.causes()).removeprefix("noisyop: ")
+        raise InputError(f"{causes}\nThe run failed. Its full log is {log}")
+    for warning in transcript.warnings():
+        _log.warning("%s", warning)
+
+
 def read_plan(dry_run: Sequence[str]) -> Plan:
     """The plan that a dry run of Snakemake makes."""
     process = subprocess.run(dry_run, capture_output=True, text=True, errors="replace")
@@ -98,7 +109,8 @@ def read_plan(dry_run: Sequence[str]) -> Plan:
     return transcript.plan
 
 
-def _follow(command: Sequence[str], log: Path) -> tuple[int, Transcript]:
+def _follow(command: Sequence[str]) -> tuple[int, Transcript, Path]:
+    log = Path(".snakemake", "log", f"{time.strftime('%Y-%m-%dT%H%M%S')}.{os.getpid()}.noisyop.log")
     log.parent.mkdir(parents=True, exist_ok=True)
     transcript, command = Transcript(), list(command)
     if "--logger" not in command:
@@ -108,17 +120,29 @@ def _follow(command: Sequence[str], log: Path) -> tuple[int, Transcript]:
         log.open("w", encoding="utf-8", buffering=1) as file,
         subprocess.Popen(command, stderr=subprocess.PIPE, text=True, errors="replace") as process,
         showing_progress(),
+        _leaving_signals_to(process),
     ):
-        # Snakemake must be left to end its jobs and lift its lock. Ctrl-C reaches it by itself.
-        signal.signal(signal.SIGINT, lambda *_: None)
-        signal.signal(signal.SIGTERM, lambda *_: process.terminate())
         for line in process.stderr or ():
             file.write(text := transcript.add(line))
             if not text and "total" in transcript.events:
                 _log.info(
                     "%(done)d of %(total)d jobs done", transcript.events, extra=transcript.events
                 )
-    return process.returncode, transcript
+    return process.returncode, transcript, log
+
+
+@contextmanager
+def _leaving_signals_to(process: "subprocess.Popen[str]") -> Iterator[None]:
+    """Snakemake must be left to end its jobs and lift its lock. Ctrl-C reaches it by itself."""
+    with ExitStack() as restore:
+        if threading.current_thread() is threading.main_thread():
+            handlers: dict[int, Any] = {
+                signal.SIGINT: lambda *_: None,
+                signal.SIGTERM: lambda *_: process.terminate(),
+            }
+            for number, handler in handlers.items():
+                restore.callback(signal.signal, number, signal.signal(number, handler))
+        yield
 
 
 def _outcome(plan: Plan, transcript: Transcript) -> list[str]:

@@ -1,0 +1,110 @@
+"""Whether a plain method's error is its own, or that of the grid that it is given.
+
+The ``damped`` grid follows from the true smoothness. A method that smooths "the top half of what it
+gets" has no rate, and yet inherits the best one from that grid. So the method is also run on finer
+grids at a fixed noise level, where the error of one that regularizes by itself must settle.
+"""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import stdtrit
+
+from noisyop._typing import Array
+from noisyop.estimators.parameter_choice import ends_early
+from noisyop.observation import Observation
+from noisyop.registry import discovery
+from noisyop.study.batches import BatchResults, GridCheck
+from noisyop.study.simulation import Simulation
+from noisyop.study.specs import Estimator, NoisePair
+
+Run = Callable[[Observation, dict[str, Any]], Array | None]
+
+_TRIALS = 8
+_SETTLING = 0.9  # a sum settles if each term is at most this share of the last. 1 is the edge
+_NEGLIGIBLE = 0.05  # of the variance
+
+
+def check_grid(
+    simulation: Simulation, method: Estimator, cells: BatchResults, run: Run
+) -> GridCheck:
+    """``cells`` holds replicate 0. Only a plain method on the ``damped`` grid is checked."""
+    if method.parameters.get("level") != "damped" or simulation.sampled:
+        return GridCheck()
+    if not discovery.find("method", method.name, method.supplied).gets_a_grid:
+        return GridCheck()
+    best, observe = cells.arrays["error"][0].argmin(axis=1), simulation.observer(0)
+    own = cells.arrays["level"][0, np.arange(len(best)), best]
+    settings, early = [method.settings[index] for index in best], []
+    for point, level in enumerate(map(int, own)):
+        if cells.noise[point][0] and not method.exact_operator:
+            observation = observe(*cells.noise[point])
+            estimate = partial(run, observation, settings[point] | {"level": level})
+            early += [point] if ends_early(observation, level, estimate) else []
+    return GridCheck(_try_finer_grids(simulation, cells.noise, own, settings, run), early)
+
+
+def _try_finer_grids(
+    simulation: Simulation,
+    noise: tuple[NoisePair, ...],
+    own: NDArray[np.integer],
+    settings: list[dict[str, Any]],
+    run: Run,
+) -> list[Any]:
+    """Run the method on the three finest grids, at noise levels where its ``own`` is coarser."""
+    finest = simulation.basis.depth
+    # Just above its cut-off, any filter still lets in more noise from level to level.
+    coarse = np.flatnonzero(own <= min(max(finest - 3, own.min()), finest - 2))
+    chosen = coarse[np.linspace(0, len(coarse) - 1, _TRIALS if len(coarse) else 0).astype(int)]
+    trials = []
+    for draw, point in enumerate(chosen):
+        pair = _mirrored_pair(simulation, draw, *noise[point])
+        grids = [settings[point] | {"level": finest - k} for k in (2, 1, 0)]
+        estimates = [run(observation, grid) for grid in grids for observation in pair]
+        if len(found := [x for x in estimates if x is not None]) == len(estimates):
+            size, f = simulation.basis.dim(int(own[point])), simulation.truth(0)
+            trials.append([_energies(found[k], found[k + 1], f, size) for k in (0, 2, 4)])
+    return trials
+
+
+def _mirrored_pair(
+    simulation: Simulation, draw: int, delta: float, epsilon: float
+) -> list[Observation]:
+    """All the noise is put into g, since that of K would swamp the finer grids."""
+    noise = math.hypot(epsilon, delta * float(np.linalg.norm(simulation.truth(0))))
+    exact = (simulation.observer(2 * draw + k, paired=True)(0.0, noise) for k in (0, 1))
+    return [Observation(each.K, each.g, delta, epsilon, each.basis) for each in exact]
+
+
+def _energies(one: Array, mirror: Array, f: Array, size: int) -> list[float]:
+    mean, half_difference = (one + mirror)[:size] / 2, (one - mirror)[:size] / 2
+    squared_bias = np.sum((mean - f[:size]) ** 2) + np.sum(f[size:] ** 2)
+    beyond = np.sum(one[size:] ** 2 + mirror[size:] ** 2) / 2
+    return [float(x) for x in (squared_bias, np.sum(half_difference**2), beyond)]
+
+
+def find_dependence(trials: list[Any], allowed: float) -> str:
+    """How the error depends on the grid, in words, or "" if it does not.
+
+    ``trials`` are those of a ``GridCheck``. ``allowed`` is the change in the log of a term, for
+    each level of the grid, that would move its slope by the tolerance.
+    """
+    if len(trials) < 2:
+        return ""
+    squared_bias, variance, beyond = np.moveaxis(np.array(trials), 2, 0)
+    noise = (variance + beyond).clip(1e-300)
+    earlier, last = np.mean(np.diff(beyond) / noise[:, -1:], axis=0)
+    if last > max(_SETTLING * earlier, _NEGLIGIBLE):
+        factor = np.median(noise[:, -1] / noise[:, -2])
+        return f"its variance does not settle, and the last level multiplied it by {factor:.2g}"
+    for name, squared in (("bias", squared_bias), ("noise", variance)):
+        logs = np.log(squared.clip(1e-300)) / 2
+        drift = (logs[:, -1] - logs[:, 0]) / 2
+        margin = stdtrit(len(drift) - 1, 0.975) * drift.std(ddof=1) / len(drift) ** 0.5
+        if abs(drift.mean()) - margin > allowed:
+            return f"each finer level multiplies its {name} by {math.exp(drift.mean()):.2g}"
+    return ""

@@ -1,0 +1,1 @@
+"""``noisyop.verify``: from a method to a verdict in one call."""

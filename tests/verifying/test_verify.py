@@ -1,0 +1,143 @@
+"""`noisyop.verify` as a researcher calls it: from a script, a notebook and other libraries."""
+
+import re
+import subprocess
+import sys
+import threading
+from functools import partial
+
+import numpy as np
+import pytest
+import scipy.sparse
+from project import ROOT
+
+import noisyop
+from noisyop.registry import discovery
+from noisyop.verifying.refinement import Pass, refine
+from noisyop.verifying.study import describe_problem, send
+
+TIKHONOV = """
+import numpy as np, noisyop
+
+class Tikhonov:
+    power = 0.8
+    def __call__(self, A, y, epsilon):
+        return np.linalg.solve(A.T @ A + epsilon**self.power * np.eye(len(y)), A.T @ y)
+
+mine = Tikhonov()
+"""
+
+
+@pytest.fixture(autouse=True)
+def elsewhere(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def run_script(code):
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_a_callable_is_named_by_all_that_it_holds(tmp_path):
+    (tmp_path / "helper.py").write_text("SCALE = 1\ndef scaled(g):\n    return SCALE * g\n")
+    script = f"""{TIKHONOV}
+import functools, helper
+from noisyop.verifying.study import send
+def through_helper(K, g): return helper.scaled(g)
+def closure(c): return lambda K, g: c * g
+names = [send(x) for x in (mine, through_helper, closure(1), functools.partial(mine, epsilon=1))]
+mine.power, helper.SCALE = 0.7, 2
+names += [send(x) for x in (mine, through_helper, closure(2), functools.partial(mine, epsilon=2))]
+print(*names)
+"""
+    first, again = (run_script(script).split() for _ in range(2))
+    assert len(set(first)) == 8
+    assert again == first  # so a new session finds the cache
+    assert discovery.find("method", first[5]).function(None, 3) == 6
+
+
+def test_a_sent_method_keeps_its_traits_and_a_built_in_its_name():
+    costly = noisyop.method(lambda K, g: g, cost="iterative")
+    assert discovery.find("method", send(costly)).traits.cost == "iterative"
+    assert send(discovery.find("method", "linear").function) == "linear"
+
+
+def test_what_cannot_be_sent_is_refused_with_a_cure():
+    locked = partial(lambda K, g, lock: g, lock=threading.Lock())
+    with pytest.raises(noisyop.InputError, match=r"cannot be sent.*lock.*file\.py:name"):
+        noisyop.verify(locked, s=1, t=1)
+    with pytest.raises(noisyop.InputError, match="Give an instance"):
+        noisyop.verify(dict, s=1, t=1)
+
+
+def test_an_operator_may_be_a_name_a_kernel_or_any_kind_of_matrix():
+    volterra = np.tril(np.ones((300, 300))) / 300
+    for given in ("integration", lambda x, y: 1.0 * (y < x), volterra):
+        assert describe_problem(given, 1, None, 2, 1)["signal"]["name"] == "source"
+    assert describe_problem("single_layer", 1, None, 2, 1)["signal"]["name"] == "dense"
+    keys = describe_problem(volterra, 1, 1, 2, 1)
+    assert keys == describe_problem(scipy.sparse.csr_array(volterra), 1, 1, 2, 1)
+    sigma = np.linalg.svd(np.load(keys["operator"]["path"]), compute_uv=False)
+    np.testing.assert_allclose(sigma[:5], 1 / (np.pi * (np.arange(5) + 0.5)), rtol=0.01)
+    with pytest.raises(noisyop.InputError, match="128 x 128 or more"):
+        describe_problem(np.eye(40), 1, 1, 2, 1)
+
+
+def test_refinement_keeps_to_its_budget_and_to_the_options_that_were_given():
+    def run(options):
+        replicates, level = options.get("replicates", 32), options.get("max_level", 9)
+        asked.append((replicates, level))
+        seconds = replicates / 32 * 8 ** (level - 9)
+        return Pass("" if level > 10 else "Wide. Set max_level: 11.", replicates, level, 1, seconds)
+
+    asked = []
+    assert refine(run, {}, budget=100) == ({"max_level": 11}, None)
+    asked = []
+    _, step = refine(run, {}, budget=40)
+    assert (asked, step[:2]) == ([(32, 9), (32, 10), (128, 10)], ("max_level", 11))
+    asked = []
+    refine(run, {"max_level": 9}, budget=100)
+    assert asked == [(32, 9), (128, 9), (256, 9)]
+
+
+@pytest.mark.slow
+def test_a_script_gets_a_verdict_and_never_a_stale_one():
+    script = f"""{TIKHONOV}
+result = noisyop.verify(mine, s=1, t=1)
+print(result.verdict, result.rates.verdict[0], len(result.plot().axes))
+mine.power = 0.5
+print(noisyop.verify(mine, s=1, t=1).verdict, result.rates.verdict[0])
+"""
+    assert run_script(script).split() == ["match", "match", "4", "slower", "match"]
+
+
+@pytest.mark.slow
+def test_a_notebook_shows_progress_and_the_result():
+    from jupyter_client.manager import run_kernel
+
+    messages = []
+    with run_kernel(kernel_name="python3") as kernel:
+        cell = f"{TIKHONOV}\nnoisyop.verify(mine, s=1, operator='integration')"
+        kernel.execute_interactive(cell, timeout=300, output_hook=messages.append)
+    contents = {x["msg_type"]: x["content"] for x in messages}
+    assert "error" not in contents, contents["error"]
+    assert "jobs done" in contents["stream"]["text"]
+    page = contents["execute_result"]["data"]["text/html"]
+    assert all(x in page for x in ("Tikhonov: match", "source condition", "<img"))
+
+
+def other_libraries():
+    """The wrappers in the manual, each with the verdict of its table."""
+    page = (ROOT / "docs" / "verify.md").read_text(encoding="utf-8")
+    section = page.split("## Other libraries")[1].split("\n## ")[0]
+    code = re.search(r"```python\n(.*?)```", section, re.DOTALL)[1]
+    rows = re.findall(r"^\| `(\w+)` \|.*?\| `(\w+)`", section, re.MULTILINE)
+    return [pytest.param(code, name, verdict, id=name) for name, verdict in rows]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("code", "name", "verdict"), other_libraries())
+def test_the_manuals_verdicts_on_other_libraries(code, name, verdict):
+    call = f"import noisyop; print(noisyop.verify({name}, s=1, t=1, budget=0).verdict)"
+    assert run_script(f"{code}\n{call}").split()[-1] == verdict
