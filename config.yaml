@@ -62,6 +62,11 @@ studies:
     vary: delta
     methods: {linear: , nonlinear1: , nonlinear2: {expect: not_slower}}
 
+  ball:
+    <<: *dense
+    description: The rate holds for the worst of many signals in the ball, and not just for one.
+    signal: {name: ball, s: 1}
+
   instrumental:
     <<: *dense
     description: Instrumental-variable regression, where both noise levels come from one sample.

@@ -43,7 +43,7 @@ def problems(studies: list[Study], replicates: int) -> Iterator[tuple]:
             seen = [draw.observe(K, np.zeros(basis.size), *noise) for draw in draws]
             pure_noise = [observation.g for observation in seen]
             for study in members:
-                f = basis.analyze(make_signal(study.signal, basis)) / np.sqrt(basis.size)
+                f = basis.analyze(make_signal(study.signal, K)) / np.sqrt(basis.size)
                 seen = [x.with_data(K.matvec(f) + g) for x, g in zip(seen, pure_noise, strict=True)]
                 yield study, noise, f, seen
 

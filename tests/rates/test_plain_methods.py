@@ -62,6 +62,7 @@ def test_the_noise_of_the_operator_is_not_held_against_a_method_with_a_small_con
 @pytest.mark.parametrize("operator", ["integration", "deriv2", "exponential_blur"])
 def test_a_source_condition_gives_an_exponent_to_all_but_a_galerkin_method(operator):
     keys = {"noise": [1e-2, 1e-3], "replicates": 2, "wavelet": "interval4", "signal": "source"}
+    keys |= {"resolution": 10, "max_level": 9}  # as a plan has them
     (plain,), (galerkin,) = (
         summary(x, operator, **keys).rates for x in (TIKHONOV, {"name": "linear"})
     )

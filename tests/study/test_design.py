@@ -47,7 +47,7 @@ def errors(study, label):
         Basis.dyadic(j, 1, study.wavelet) for j in (study.resolution, study.max_level)
     )
     K, method = make_operator(study.operator, grid), study.methods[label]
-    f = grid.analyze(make_signal(study.signal, grid)) / np.sqrt(grid.size)
+    f = grid.analyze(make_signal(study.signal, K)) / np.sqrt(grid.size)
     observe = partial(
         NoiseRealization(0, "a", 0, observed).observe, K, K.matvec(f)[: observed.size]
     )
@@ -183,7 +183,7 @@ def test_constants_that_hide_the_limit_are_flagged():
     ("keys", "message"),
     [
         ({"signal": "tent"}, "Give the study an 's'"),
-        ({"operator": "gaussian_blur"}, "Give the study a 't'"),
+        ({"operator": "gaussian_blur"}, "severely ill-posed, and has no exponent"),
         ({"s": 8, "t": 5}, "where rounding"),
         ({"resolution": 5}, "Raise max_level and resolution"),
         ({"max_level": 40}, "max_level 40"),

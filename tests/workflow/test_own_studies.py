@@ -69,7 +69,7 @@ def test_init_overwrites_nothing_and_run_reads_utf16(tmp_path):
     assert "exists already" in project.noisyop("init", ".", succeeds=False).text
     (project / "wide.yaml").write_text((project / "config.yaml").read_text(), encoding="utf-16")
     run = project.noisyop("run", "--configfile", "wide.yaml", "--dry-run", "--config", "seed=3")
-    assert run.jobs["estimate"] == 1 + 2 + 2  # a method with unknown steps has two batches
+    assert run.jobs["estimate"] == 3 * 2  # each method has two batches
 
 
 def test_list_shows_parameters(tmp_path):

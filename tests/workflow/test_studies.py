@@ -105,9 +105,9 @@ def test_true_rates_match_and_negative_controls_do_not(run):
     assert "The declared t is 2, but 1.00 was measured" in run.output
 
 
-def test_no_exponent_where_the_assumption_fails(run):
+def test_a_source_condition_applies_where_the_assumption_fails(run):
     row = verdict(run, "unfit", "noisy_svd")
-    assert (np.isnan(row["theory"]), row["verdict"]) == (True, "inconclusive")
+    assert "source condition" in row["theorem"]
     assert "not symmetric" in run.results.operators.set_index("study")["warning"]["unfit"]
 
 

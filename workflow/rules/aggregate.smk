@@ -20,12 +20,31 @@ def current_plan(wildcards):
     return LAUNCH.cache.marker(cached(rules.select), all_summaries(wildcards))
 
 
+rule bound:
+    """The RMSE that no method can beat on problems like the study's, at each noise level."""
+    input:
+        operator=operator_of_study,
+        truth=truth_of_study,
+    output:
+        CACHE / "bounds/{study}.{digest}.h5",
+    log:
+        LOGS / "bound/{study}.{digest}.log",
+    resources:
+        mem_mb=lambda wildcards: PLAN.needs[f"realize {wildcards.study}"].mem_mb,
+        runtime=lambda wildcards: PLAN.needs[f"realize {wildcards.study}"].runtime,
+    params:
+        noise=digested(lambda wildcards: study_spec(wildcards).noise),
+    script:
+        "../scripts/bound.py"
+
+
 rule summarize:
     """A study's risks, slopes and verdicts."""
     input:
         operator=operator_of_study,
         diagnosis=diagnosis_of_study,
         truth=truth_of_study,
+        bounds=lambda wildcards: cached(rules.bound, study=wildcards.study),
         estimates=estimates_of_study,
     output:
         CACHE / "summaries/{study}.{digest}.h5",

@@ -94,6 +94,9 @@ def verify(
         str | None, typer.Option(help="A name, or a matrix's file, in place of the convolution.")
     ] = None,
     loss: Annotated[str, typer.Option(help="l2 for the error of f, prediction for Kf.")] = "l2",
+    worst_case: Annotated[
+        bool, typer.Option("--worst-case", help="The worst of many signals in the Besov ball.")
+    ] = False,
     replicates: Annotated[int | None, typer.Option(help="In place of the planned number.")] = None,
     budget: Annotated[
         float, typer.Option(help="Seconds of the method's time, within which to reach a verdict.")
@@ -110,6 +113,7 @@ def verify(
         parameters=pairs(settings, "--set"),
         claim=_claim(claim) if claim else None,
         loss=loss,
+        worst_case=worst_case,
         vary=vary,
         max_level=max_level,
         replicates=replicates,

@@ -146,6 +146,10 @@ class GalerkinOperator(Operator, ABC):
         return self._kept[:dim, :dim]
 
     @abstractmethod
+    def column_norms(self) -> Array:
+        """|K psi| for each wavelet psi."""
+
+    @abstractmethod
     def arrays(self) -> dict[str, Array]:
         """The constructor's arrays by name: all that needs storing."""
 
@@ -173,6 +177,10 @@ class DenseGalerkin(GalerkinOperator):
     def _rmatvec(self, coefficients: Array) -> Any:
         strips = (np.s_[row : row + 256] for row in range(0, self.basis.size, 256))
         return sum(self.matrix[strip].T @ coefficients[strip] for strip in strips)
+
+    def column_norms(self) -> Array:
+        strips = (self.matrix[row : row + 256] for row in range(0, self.basis.size, 256))
+        return np.asarray(np.sqrt(sum(np.sum(strip**2, axis=0) for strip in strips)))
 
     def arrays(self) -> dict[str, Array]:
         return {"matrix": self.matrix[:]}
@@ -268,6 +276,11 @@ class BlockCirculant(GalerkinOperator):
 
     def _rmatvec(self, coefficients: Array) -> Any:
         return BlockCirculant(self.basis, self.t, self.rows, self.columns).matvec(coefficients)
+
+    def column_norms(self) -> Array:
+        bands = self.basis.bands
+        norms = [np.linalg.norm(self.columns[index]) for index in range(len(bands))]
+        return np.repeat(norms, [np.prod(band.shape) for band in bands])
 
     def arrays(self) -> dict[str, Array]:
         rows = None if self.rows is self.columns else self.rows

@@ -1,6 +1,7 @@
 """The operators that a study can name, and the quadrature that discretizes them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +15,7 @@ from noisyop.operators.galerkin import (
     first_wavelets,
 )
 from noisyop.parameters import Fraction, NonNegative, Positive
+from noisyop.problems.boundaries import circle_eigenvalues, on_curve, on_torus
 from noisyop.registry.traits import declare
 from noisyop.wavelets.basis import Basis
 
@@ -23,16 +25,27 @@ gravity integration phillips shaw single_layer"""
 Kernel = Callable[[Array, Array], Array]
 
 
-@declare(periodic=True, compact=True, only_d=1)
-def single_layer(basis: Basis) -> GalerkinOperator:
-    """The single-layer potential of section 6.2, with kernel -log(|sin pi(x - y)| / 2). t = 1.
+def _traits_of_boundary(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    boundary = parameters.get("boundary", "circle")
+    return {"compact": boundary == "circle", "only_d": 2 if boundary == "torus" else 1}
+
+
+@declare(periodic=True, varying=_traits_of_boundary)
+def single_layer(
+    basis: Basis, *, boundary: Literal["circle", "ellipse", "kite", "torus"] = "circle"
+) -> GalerkinOperator:
+    """The single-layer potential on a closed curve, or for d = 2 on a torus in space. t = 1.
 
     Notes
     -----
-    The eigenvalues are log 4 for the constant and 1 / (2|k|) otherwise.
+    The circle is that of section 6.2, with the kernel -log(|sin pi(x - y)| / 2). Its eigenvalues
+    are log 4 for the constant and 1 / (2|k|) otherwise. The others are no convolutions.
     """
-    k = _frequencies(basis)
-    return periodic_convolution(basis, np.where(k, 0.5 / np.maximum(k, 1), np.log(4)), t=1.0)
+    if boundary == "circle":
+        return periodic_convolution(basis, circle_eigenvalues(_frequencies(basis)), t=1.0)
+    n = basis.shape[0]
+    matrix = on_torus(n) if boundary == "torus" else on_curve(boundary, n)
+    return DenseGalerkin.from_samples(basis, matrix, t=1.0)
 
 
 @declare(periodic=True, compact=True)

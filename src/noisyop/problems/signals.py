@@ -1,5 +1,7 @@
 """The signals that a study can name."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from noisyop._typing import Array
@@ -11,7 +13,9 @@ from noisyop.parameters import AtLeastOne, Positive
 from noisyop.registry.traits import declare
 from noisyop.wavelets.basis import Basis
 
-BUILT_IN = "besov blocks bumps dense doppler file heavisine hills phantom ramp source sparse tent"
+BUILT_IN = (
+    "ball besov blocks bumps dense doppler file heavisine hills phantom ramp source sparse tent"
+)
 
 _POSITIONS = np.array([0.1, 0.13, 0.15, 0.23, 0.25, 0.40, 0.44, 0.65, 0.76, 0.78, 0.81])
 
@@ -39,6 +43,31 @@ def besov(basis: Basis, *, s: Positive, p: AtLeastOne, amplitude: Positive = 1.0
     spikes = basis.analyze(sparse(basis, s=s, p=p, amplitude=amplitude).ravel())
     larger = np.where(np.abs(spikes) > np.abs(spread) * (1 + 1e-9), spikes, spread)
     return basis.synthesize(larger).reshape(basis.shape)
+
+
+def ball(basis: Basis, *, s: Positive, p: AtLeastOne = 2.0, amplitude: Positive = 1.0) -> Array:
+    """At each noise level, the worst of many signals in the Besov ball of radius ``amplitude``.
+
+    Notes
+    -----
+    ``ball_members`` gives the signals. This is their envelope, from which the study is planned.
+    """
+    return besov(basis, s=s, p=p, amplitude=amplitude)
+
+
+def ball_members(
+    basis: Basis, max_level: int, *, s: float, p: float, amplitude: float
+) -> Iterator[tuple[str, Array]]:
+    """By name, the coefficients of ``dense`` and ``sparse``, and of each of their levels alone."""
+    whole = {
+        "dense": dense(basis, s=s, amplitude=amplitude),
+        "sparse": sparse(basis, s=s, p=p, amplitude=amplitude),
+    }
+    spread, spikes = (basis.analyze(x.ravel()) / np.sqrt(basis.size) for x in whole.values())
+    yield from zip(whole, (spread, spikes), strict=True)
+    for level in range(1, max_level + 1):
+        yield f"spread on level {level}", spread * (basis.levels == level)
+        yield f"spike on level {level}", spikes * (basis.levels == level)
 
 
 @declare(of_operator=True)

@@ -75,6 +75,7 @@ def claim(
     hypotheses = (
         _of_the_operator(operator, by_source=by_source),
         *_of_every_theorem(study, method, t),
+        *_thresholds_in_reach(study, method, spec, operator, signal),
         *declared.values(),
     )
     return replace(result, hypotheses=hypotheses + result.hypotheses, misdeclared=" ".join(wrong))
@@ -158,6 +159,21 @@ def _of_every_theorem(study: Study, method: Method, t: float | None) -> list[Hyp
             detail = f"the method is given {given}, and the study has {declared:g}"
             found.append(Hypothesis(f"tuning of {key}", False, detail))
     return found
+
+
+def _thresholds_in_reach(
+    study: Study, method: Method, spec: MethodSpec, operator: Diagnosis, signal: Signal
+) -> list[Hypothesis]:
+    """A theorem allows any constant, but says nothing while the threshold is above all of f."""
+    gain = 1 / min([1.0, *operator.inverse_singular_values])
+    most = gain * float(signal.energy.sum()) ** 0.5 / (max(study.noise[-1]) or 1e-300)
+    return [
+        Hypothesis(
+            f"size of {key}", False, f"needs under {most:.2g} to keep anything, and is {x:g}"
+        )
+        for key, x in method.parameters.items()
+        if spec.built_in and key.startswith("kappa") and x is not None and x > most
+    ]
 
 
 def _declarations(

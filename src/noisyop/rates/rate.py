@@ -12,7 +12,7 @@ from noisyop.rates.exclusion import noisy_at_cap, screen, screen_bias, screen_st
 from noisyop.rates.risk import Pooled, Term
 from noisyop.rates.slopes import Curve
 from noisyop.rates.smoothness import Signal
-from noisyop.rates.tables import RateRow
+from noisyop.rates.tables import RateRow, RiskRow
 from noisyop.rates.verdict import CurveFit, Judgement, fit_term, fit_total, judge
 from noisyop.study.grid_check import find_dependence
 from noisyop.study.specs import Study
@@ -21,6 +21,11 @@ from noisyop.theorems import abscissa
 _LEANS_ON_THE_GRID = (
     "The error depends on the grid: at a fixed noise level {}. The grid follows from the true s, so "
     "the slopes are partly its work. Let the method choose its smoothing from the noise or the data."
+)
+_BELOW_THE_BOUND = (
+    "It is below the lower bound at {} of {} noise levels. The bound is for the worst problem of a "
+    "family, so the method uses something that this one has and others lack, such as a sparse "
+    "operator, or tuning that knows the truth."
 )
 
 
@@ -138,6 +143,23 @@ def rate_row(
     )
 
 
+def with_bound(row: RateRow, risks: list[RiskRow]) -> RateRow:
+    """The row with the lower bound's slope, and the geometric mean of the RMSE over the bound."""
+    points = [x for x in risks if x.lower_bound and x.rmse > 0]
+    if not points:
+        return row
+    rmse, error, bound = np.array([(x.rmse, x.rmse_se, x.lower_bound) for x in points]).T
+    sparse = row.regime == "sparse"
+    x = np.log([abscissa(each.delta, each.epsilon, log_factor=sparse) for each in points])
+    below = int(np.sum(rmse + 3 * error < bound))
+    return replace(
+        row,
+        bound_slope=float(np.polyfit(x, np.log(bound), 1)[0]) if np.ptp(x) else None,
+        bound_ratio=float(np.exp(np.mean(np.log(rmse / bound)))),
+        bound_remark=_BELOW_THE_BOUND.format(below, len(points)) if below else "",
+    )
+
+
 def _curve(x: Array, term: Term) -> Curve:
     """The log of the term's square root, with its covariance by the delta method."""
     value, count = np.nan_to_num(term.value).clip(1e-100), len(term.shares)
@@ -154,7 +176,9 @@ def _ball(s: float, p: float) -> str:
 
 
 def _scope(study: Study, t: float | None, signal: Signal) -> str:
-    """A study has one signal, so no verdict is about a supremum. Some signals attain its rate."""
+    """A verdict on one signal is not about a supremum, but some signals attain its rate."""
+    if study.is_ball:
+        return f"the worst of {2 * study.max_level + 2} signals in the ball, at each noise level"
     shifts = len(study.shifts)
     subject = "this signal" if shifts == 1 else f"the mean over {shifts} shifts of this signal"
     if study.s and t and signal.is_least_favourable(study.s, study.p, t):

@@ -51,7 +51,8 @@ def decompose_risk(
     shifts : NDarray[np.intp]
         Each replicate's shift. Bias is the mean error among those that share a truth.
     unobserved : array
-        Each replicate's energy of f above the observed levels, which is all bias.
+        Each replicate's energy of f above the observed levels, which is all bias. It may go by
+        noise level too.
     paired : bool
         Whether the sketches are in turn those of a pair's mean error m and of half its difference
         o. The mean of m is the bias, and the variance is that of m plus the mean of |o|^2.
@@ -73,8 +74,9 @@ def decompose_risk(
         axis=2,
     )
     variance = variance + cancelled
-    drowned = _bias_is_unresolved(bias, variance, unobserved.mean())
-    squared_bias = np.sum(bias * ~drowned, axis=2) + unobserved[usable, None]
+    unobserved = unobserved.reshape(len(shifts), -1)
+    drowned = _bias_is_unresolved(bias, variance, unobserved.mean(axis=0)[:, None])
+    squared_bias = np.sum(bias * ~drowned, axis=2) + unobserved[usable]
     return Term(squared_bias), Term(np.sum(variance + bias * drowned, axis=2))
 
 
@@ -94,7 +96,7 @@ def _decompose_levels(sketches: Array, together: NDArray[np.bool_]) -> tuple[Arr
     return bias, exact - bias
 
 
-def _bias_is_unresolved(bias: Array, variance: Array, unobserved: float) -> NDArray[np.bool_]:
+def _bias_is_unresolved(bias: Array, variance: Array, unobserved: Array) -> NDArray[np.bool_]:
     """By noise level and level: where no bias shows, and the noise would hide that of the others.
 
     Only a projection can do without them, whose bias lies on the levels that it leaves out. A
@@ -142,10 +144,11 @@ class Pooled:
         return np.asarray(counts @ np.arange(counts.shape[1]) / counts.sum(axis=1))
 
 
-def pool(batches: Iterable[BatchResults], signal: Signal) -> Pooled:
+def pool(batches: Iterable[BatchResults], signal: Signal, beyond: Array | None = None) -> Pooled:
     """Over replicates, never over batches. The oracle keeps the least mean squared error.
 
-    ``batches`` is gone through several times, in the order of the replicates.
+    ``batches`` is gone through several times, in the order of the replicates. A ball's signal
+    changes with the noise level, and ``beyond`` then has its energy above the observed levels.
     """
     max_level, shifts = signal.basis.depth, len(signal.f)
     totals = np.sum([cells.arrays["error"].sum(axis=0) for cells in batches], axis=0)
@@ -174,7 +177,8 @@ def pool(batches: Iterable[BatchResults], signal: Signal) -> Pooled:
     count, sketched = shift_counts.sum(), np.concatenate(sketches)
     shift = np.arange(len(sketched)) % shifts
     first = next(iter(batches))
-    bias, variance = decompose_risk(sketched, shift, signal.unobserved[shift], paired=first.paired)
+    unobserved = signal.unobserved[shift] if beyond is None else np.tile(beyond, (len(shift), 1))
+    bias, variance = decompose_risk(sketched, shift, unobserved, paired=first.paired)
     return Pooled(
         setting=setting,
         mse=shift_sums.sum(axis=0) / count,

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, replace
-from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,14 +12,14 @@ from noisyop.operators.diagnostics import Diagnosis
 from noisyop.operators.galerkin import GalerkinOperator
 from noisyop.rates import tables
 from noisyop.rates.claims import Claim, claim, rests_on_source_condition
-from noisyop.rates.rate import Rate, measure_rate, rate_row
+from noisyop.rates.rate import Rate, measure_rate, rate_row, with_bound
 from noisyop.rates.risk import Pooled, log_rmse_covariance, pool
 from noisyop.rates.smoothness import Signal
 from noisyop.registry import discovery
 from noisyop.registry.spec import MethodSpec
 from noisyop.study import storage
 from noisyop.study.batches import BatchResults, Status, StoredBatches
-from noisyop.study.specs import Study, restore
+from noisyop.study.specs import NoisePair, Study, restore
 from noisyop.study.truth import Truth, read_operator
 from noisyop.wavelets.basis import Basis
 
@@ -30,30 +30,46 @@ def summarize(
     diagnosis: Diagnosis,
     truth: Truth,
     K: GalerkinOperator,
+    bounds: Mapping[NoisePair, float],
 ) -> tuple[tables.Summary, Array]:
     """The summary, and each method's example estimates. ``batches`` goes by their labels."""
-    basis = Basis.dyadic(study.max_level, study.d, study.wavelet)
-    signal, target = (
-        Signal(basis, truth.f, truth.energy),
-        Signal(basis, truth.target, truth.target_energy),
+    basis, operator = (
+        Basis.dyadic(study.max_level, study.d, study.wavelet),
+        _operator_row(study, diagnosis),
     )
-    by_source = cache(lambda: signal.along_singular_vectors(K))
-    pooled = {label: pool(batches[label], target) for label in study.methods}
-    operator = _operator_row(study, diagnosis)
+    pooled, floors = dict[str, Pooled](), []
     risk, rates, hypotheses, faults = [], [], list[tables.HypothesisRow](), []
     for part in study.parts():
         for label, method in part.methods.items():
-            result, rate = pooled[label], None
-            spec = discovery.find("method", method.name, method.supplied)
+            worst = next(iter(batches[label])).worst
+            signal, target = _signals(basis, truth, worst)
+            beyond = truth.target_energy[worst, basis.depth + 1 :].sum(axis=1) if worst else None
+            result = pooled[label] = pool(batches[label], target, beyond)
+            spec, rate = discovery.find("method", method.name, method.supplied), None
             covariance = log_rmse_covariance([batches[label]], [result])[0, :, 0, :]
             if study.kind == "rate":
-                f = by_source() if rests_on_source_condition(part, spec, diagnosis) else signal
-                held = claim(part, method, spec, diagnosis, f)
+                if rests_on_source_condition(part, spec, diagnosis):
+                    signal = signal.along_singular_vectors(K)
+                held = claim(part, method, spec, diagnosis, signal)
                 rate = measure_rate(part, label, result, covariance, held, target)
-                rates.append(rate_row(part, label, operator.t, held, rate, f))
                 hypotheses += _hypothesis_rows(study.name, label, held)
-            risk += _risk_rows(part, label, result, covariance, rate, spec)
+            rows = [
+                replace(
+                    row,
+                    lower_bound=bounds.get(
+                        (0.0 if method.exact_operator else row.delta, row.epsilon)
+                    ),
+                    signal=truth.members[worst[point]] if worst else "",
+                )
+                for point, row in enumerate(_risk_rows(part, label, result, covariance, rate, spec))
+            ]
+            if rate:
+                rates.append(
+                    with_bound(rate_row(part, label, operator.t, held, rate, signal), rows)
+                )
+            risk += rows
             faults += _fault_rows(part, label, result)
+            floors.append(target.unresolved**0.5)
     comparison: list[tables.ComparisonRow] = []
     variances, examples = dict[str, float](), np.empty(0)
     if study.has_examples:
@@ -69,9 +85,16 @@ def summarize(
         faults=faults,
         comparison=comparison,
         log_ratio_variance=variances,
-        floor=target.unresolved**0.5,
+        floor=max(floors),
     )
     return summary, examples
+
+
+def _signals(basis: Basis, truth: Truth, worst: list[int]) -> tuple[Signal, Signal]:
+    """f, and the loss's target. A ball has whichever of its two whole signals was worst more often."""
+    rows: Any = [max((0, 1), key=worst.count)] if worst else slice(None)
+    signal = Signal(basis, truth.f[rows], truth.energy[rows])
+    return signal, Signal(basis, truth.target[rows], truth.target_energy[rows])
 
 
 def _hypothesis_rows(study: str, method: str, held: Claim) -> Iterator[tables.HypothesisRow]:
@@ -209,12 +232,17 @@ def _variance(contrast: Array, covariance: Array) -> float:
 
 
 def write_summary(
-    path: Path, study: Study, files: storage.StudyFiles, diagnosis: Diagnosis, folder: Path
+    path: Path,
+    study: Study,
+    files: storage.StudyFiles,
+    diagnosis: Diagnosis,
+    bounds: Mapping[NoisePair, float],
+    folder: Path,
 ) -> tables.Summary:
     """``folder`` is the results folder, from which the summary leads to the study's files."""
     batches = {label: StoredBatches(paths) for label, paths in files.estimates.items()}
     truth, K = Truth.read(files.noise), read_operator(files.operator)
-    summary, examples = summarize(study, batches, diagnosis, truth, K)
+    summary, examples = summarize(study, batches, diagnosis, truth, K, bounds)
     summary = replace(
         summary, files=files.as_index(folder) | {"summary": path.relative_to(folder).as_posix()}
     )

@@ -59,6 +59,8 @@ class RiskRow(CellRow):
     variance_se: float
     bias_excluded: str
     variance_excluded: str
+    lower_bound: float | None = None
+    signal: str = ""  # of a ball, the one that was worst
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -107,6 +109,9 @@ class RateRow:
     s_measured: float | None
     ball: str
     scope: str
+    bound_slope: float | None = None
+    bound_ratio: float | None = None
+    bound_remark: str = ""
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """What a function declares about itself: with ``@method(...)``, or in its file's constants."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import partial, update_wrapper
 from types import FunctionType
 from typing import Any, Self, TypeVar, overload
@@ -57,6 +57,11 @@ class Traits:
     periodic: bool = False
     compact: bool = False
     only_d: int | None = None
+    varying: Callable[[Mapping[str, Any]], Mapping[str, Any]] | None = None  # by its parameters
+
+    def given(self, parameters: Mapping[str, Any]) -> Self:
+        """With those that depend on the function's parameters."""
+        return replace(self, **self.varying(parameters)) if self.varying else self
 
     @classmethod
     def of(cls, name: str, declared: Mapping[str, Any], file: Mapping[str, Any]) -> Self:

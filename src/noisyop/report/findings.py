@@ -147,6 +147,7 @@ def findings(summaries: Sequence[Summary], entries: Sequence[ReportedRate]) -> l
         *_faults(summaries),
         *_expectations(entries),
         *_rates(tested),
+        *_below_the_bound(entries),
         *_untested([x for x in entries if x.question is Question.NO_THEORY]),
         *_controls(controls),
         *_published(summaries),
@@ -193,6 +194,14 @@ def _rates(tested: Sequence[ReportedRate]) -> Iterator[str]:
         yield (
             f"{len(outside)} of them {verbs[0]} outside the hypotheses of the theorem, and so "
             f"{verbs[1]} nothing for or against it: {_named(outside)}."
+        )
+
+
+def _below_the_bound(entries: Sequence[ReportedRate]) -> Iterator[str]:
+    if below := [entry for entry in entries if entry.row.bound_remark]:
+        yield (
+            f"The error is below the lower bound for {_named(below)}. That bound is for the worst "
+            "of a family of problems, and a method can use what this one has, such as a sparse K."
         )
 
 

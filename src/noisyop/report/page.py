@@ -23,6 +23,8 @@ from noisyop.report.findings import (
     purpose,
     reported_rates,
 )
+from noisyop.report.paper_claims import tested_claims
+from noisyop.report.phase_figure import phase_families, phase_figure
 from noisyop.report.rate_figures import elbow_figure, forest_figure
 from noisyop.report.style import OUTCOME_COLOURS, render
 from noisyop.study import storage
@@ -56,6 +58,8 @@ def render_page(summaries: Sequence[Summary], figures: Mapping[str, bytes]) -> s
         colours=OUTCOME_COLOURS,
         forest=OVERVIEW,
         findings=findings(summaries, verdicts),
+        claims=list(tested_claims(verdicts)),
+        phases=phase_families(summaries),
         groups=group_by_question(verdicts),
         sections=_sections(summaries, verdicts),
         faults=frames["faults"].to_dict("records"),
@@ -102,6 +106,8 @@ def report_files(summaries: Sequence[Summary], archives: Sequence[Path]) -> dict
         figures |= _unpack_figures(path)
     for family, members in elbow_families(summaries).items():
         figures |= render(family, elbow_figure(members))
+    for family, rows in phase_families(summaries).items():
+        figures |= render(family, phase_figure(rows))
     if groups := group_by_question(reported_rates(summaries)):
         figures |= render(OVERVIEW, forest_figure(groups))
     files = {f"figures/{name}": content for name, content in figures.items()}

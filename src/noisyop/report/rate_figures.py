@@ -59,11 +59,12 @@ def rate_figure(summary: Summary) -> Figure:
         axes["L"].plot(rows["noise"], rows["level"], **style)
         handles.append(Line2D([], [], label=_legend(rate), **style))
     key = [
+        *_draw_bound(axes["R"], summary, risk),
         Line2D([], [], color="k", label="theoretical slope", **_GUIDE),
         Line2D([], [], color="k", marker="o", label="excluded from the fit", **_HOLLOW),
     ]
     figure.legend(handles=handles, loc="lower center")
-    figure.legend(handles=key, loc="upper right", ncols=2)
+    figure.legend(handles=key, loc="upper right", ncols=3)
     figure.text(0.01, 1 - 0.2 / figure.get_figheight(), study.name)
     label = _noise_label(study)
     axes["R"].set(ylabel="RMSE" if study.loss == "l2" else "RMSE of Kf")
@@ -84,6 +85,16 @@ def rate_figure(summary: Summary) -> Figure:
     if axes["R"].get_xscale() != "log":
         axes["R"].set_xticks([])
     return figure
+
+
+def _draw_bound(axes: Axes, summary: Summary, risk: pd.DataFrame) -> list[Line2D]:
+    """That of the methods that do not know K, over all their noise levels."""
+    knowing = [label for label, x in summary.study.methods.items() if x.exact_operator]
+    rows = risk[(risk["lower_bound"].astype(float) > 0) & ~risk["method"].isin(knowing)]
+    if rows.empty:
+        return []
+    rows = rows.assign(noise=rows[["delta", "epsilon"]].max(axis=1)).sort_values("noise")
+    return axes.plot(rows["noise"], rows["lower_bound"], "k:", label="lower bound")
 
 
 def _panels(methods: int) -> tuple[Figure, dict[str, Axes]]:
@@ -134,7 +145,9 @@ def _legend(rate: RateRow) -> str:
         "theory": rate.theory,
     }
     known = [f"{name} {value:.3f}" for name, value in slopes.items() if value is not None]
-    return f"{caption(rate)}: {outcome(rate)}" + (f". Slopes: {', '.join(known)}" if known else "")
+    parts = [f"{caption(rate)}: {outcome(rate)}", known and f"Slopes: {', '.join(known)}"]
+    parts.append(f"{rate.bound_ratio:.2g} times the bound" if rate.bound_ratio else "")
+    return ". ".join(map(str, filter(None, parts)))
 
 
 def map_figure(summary: Summary) -> Figure:

@@ -75,6 +75,7 @@ class BatchResults:
     incidents: dict[str, Incident] = field(default_factory=dict)  # the first of each status
     paired: bool = False  # then a pair's two sketches are of its mean and of half its difference
     grid_check: GridCheck = field(default_factory=GridCheck)  # only with replicate 0
+    worst: list[int] = field(default_factory=list)  # by noise level, the member of a ball that ran
 
     @classmethod
     def pending(
@@ -102,7 +103,8 @@ class BatchResults:
             sketches = storage.read(path, "sketches")[1]["sketches"]
         incidents = {status: Incident(**each) for status, each in meta["incidents"].items()}
         later = meta.get("paired", False), GridCheck(**meta.get("grid_check", {}))  # format 3
-        return cls(range(*meta["replicates"]), noise, arrays, examples, sketches, incidents, *later)
+        stored = range(*meta["replicates"]), noise, arrays, examples, sketches, incidents
+        return cls(*stored, *later, meta.get("worst", []))
 
     def write(self, path: Path, method: Estimator) -> None:
         replicates = [self.replicates.start, self.replicates.stop]
@@ -110,6 +112,7 @@ class BatchResults:
             "replicates": replicates,
             "noise": self.noise,
             "incidents": {status: asdict(each) for status, each in self.incidents.items()},
+            "worst": self.worst,
             "sketched": len(self.sketches),
             "grid_check": asdict(self.grid_check),
         }

@@ -7,7 +7,7 @@ import sys
 import time
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
 from typing import Any, NamedTuple
 
@@ -22,6 +22,9 @@ from noisyop.study.batches import BatchResults, Incident, Sketcher, Status, sket
 from noisyop.study.simulation import Simulation
 from noisyop.study.specs import Estimator, NoisePair
 
+# The search for a ball's worst member: the draws of each round, and how many members it keeps.
+_FIRST_SPARE = 10**9  # a replicate's number that no study reaches
+_ROUNDS = (range(_FIRST_SPARE, _FIRST_SPARE + 1), 3), (range(_FIRST_SPARE + 1, _FIRST_SPARE + 5), 1)
 _IDLE = 0
 _CRASHES = ("SIGABRT", "SIGBUS", "SIGFPE", "SIGILL", "SIGSEGV")
 
@@ -112,37 +115,74 @@ def estimate_batch(
 def compute(
     simulation: Simulation, method: Estimator, cells: BatchResults, watchdog: Watchdog | None = None
 ) -> None:
-    """Fill in the pending cells. Those of a pair are computed together."""
+    """Fill in the pending cells, and check the grid if they include replicate 0."""
+    watchdog, cells.paired = watchdog or Watchdog(), method.paired
+    cells.worst = (
+        _find_worst(simulation, method, cells.noise, watchdog) if simulation.members else []
+    )
+    members = np.array(cells.worst or [0] * len(cells.noise))
+    for member in map(int, np.unique(members)):
+        _fill(simulation.with_member(member), method, cells, members == member, watchdog)
+    if cells.replicates.start == 0 and not cells.has_faults:
+        estimator = cache(lambda: simulation.estimator(method))
+
+        def estimate(observation: Observation, setting: dict[str, Any]) -> Array | None:
+            outcome = _attempt(estimator, observation, setting, watchdog)
+            return outcome.estimate.coefficients if outcome.status == Status.OK else None
+
+        cells.grid_check = grid_check.check_grid(simulation, method, cells, estimate)
+
+
+def _find_worst(
+    simulation: Simulation, method: Estimator, noise: tuple[NoisePair, ...], watchdog: Watchdog
+) -> list[int]:
+    """For each noise level, the member of the ball with the largest error on draws of their own.
+
+    All members share the first draw, and those that did worst share some more. No replicate uses
+    these draws, so taking the largest of noisy values does not bias the risk that is then measured.
+    """
+    method, settings = replace(method, paired=False), len(method.settings)
+    totals = np.zeros((len(simulation.members), len(noise), settings))
+    running = np.ones(totals.shape[:2], bool)
+    for draws, kept in _ROUNDS:
+        for member in np.flatnonzero(running.any(axis=1)):
+            trial = BatchResults.pending(draws, noise, settings, 0)
+            _fill(simulation.with_member(int(member)), method, trial, running[member], watchdog)
+            totals[member] += trial.arrays["error"].sum(axis=0)
+        worst_first = np.argsort(-totals.min(axis=2) * running, axis=0, kind="stable")
+        running = np.argsort(worst_first, axis=0) < kept
+    return list(map(int, running.argmax(axis=0)))
+
+
+def _fill(
+    simulation: Simulation,
+    method: Estimator,
+    cells: BatchResults,
+    columns: NDArray[np.bool_],
+    watchdog: Watchdog,
+) -> None:
+    """The pending cells at these noise levels. Those of a pair are computed together."""
     settings, size = method.settings, 1 + method.paired
     estimator = cache(lambda: simulation.estimator(method))  # importing it can fail too
-    attempt = partial(_attempt, estimator, watchdog=watchdog or Watchdog())
     sketcher = Sketcher(simulation.basis, len(settings))
     observer = partial(simulation.observer, matrix_free=method.matrix_free, paired=method.paired)
-    cells.paired = method.paired
     for row in range(0, len(cells.replicates), size):
         together = cells.replicates[row : row + size]
         observers = list(map(observer, together))
         scorer = _Scorer(simulation, sketcher, together.start)
         pending = cells.arrays["status"][row : row + size, :, 0] == Status.PENDING
-        for column in np.flatnonzero(pending.any(axis=0)):
+        for column in np.flatnonzero(pending.any(axis=0) & columns):
             delta, epsilon = cells.noise[column]
             for index, setting in enumerate(settings):
                 # An operator that is never formed remembers its use, so each setting gets its own.
                 if index == 0 or method.matrix_free:
                     seen = [x(0.0 if method.exact_operator else delta, epsilon) for x in observers]
-                outcomes = [attempt(observation, setting) for observation in seen]
+                outcomes = [_attempt(estimator, each, setting, watchdog) for each in seen]
                 for replicate, outcome in zip(together, outcomes, strict=True):
                     if outcome.reason:
                         incident = Incident(replicate, delta, epsilon, setting, outcome.reason)
                         cells.incidents.setdefault(outcome.status.name, incident)
                 scorer.record(outcomes, cells, (row, int(column), index))
-
-    def estimate(observation: Observation, setting: dict[str, Any]) -> Array | None:
-        outcome = attempt(observation, setting)
-        return outcome.estimate.coefficients if outcome.status == Status.OK else None
-
-    if cells.replicates.start == 0 and not cells.has_faults:
-        cells.grid_check = grid_check.check_grid(simulation, method, cells, estimate)
 
 
 class _Outcome(NamedTuple):

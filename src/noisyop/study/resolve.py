@@ -79,6 +79,10 @@ def _expand_family(family: str, study: schema.Study, config: schema.Config) -> I
             methods={},
             description=study.description.strip(),
         )
+        if spec.is_ball and (study.sampled or study.shifts != [0] or spec.has_examples):
+            raise InputError(
+                "a ball needs a rate or a map, without samples or shifts. Change that."
+            )
         if spec.s:
             theory.sobolev_smoothness(spec.s, spec.p, study.d)
         spec = _resolve_planned(spec, study) if study.planned else _resolve_stated(spec, study)
@@ -150,9 +154,9 @@ def _resolve_calls(kind: discovery.Kind, study: schema.Study) -> dict[str, Call]
             parameters = dict(given)
             name = str(parameters.pop("name", label))
             function = discovery.find(kind, name)
-            if (d := function.traits.only_d or study.d) != study.d:
-                raise InputError(f"{name} needs d = {d}. Change d, or choose another {kind}.")
             calls[label] = Call(name, function.check(parameters))
+            if (d := function.traits.given(calls[label].parameters).only_d or study.d) != study.d:
+                raise InputError(f"{name} needs d = {d}. Change d, or choose another {kind}.")
     return calls
 
 

@@ -27,7 +27,8 @@ class Needs(NamedTuple):
 def batches(study: Study) -> list[range]:
     """Ranges of replicates. A batch doubles until there are few enough."""
     size, total = study.batch, study.replicates
-    if any(method.phases > 1 for method in study.methods.values()):
+    # Each batch of a ball searches for its worst signal again.
+    if any(method.phases > 1 for method in study.methods.values()) and not study.is_ball:
         size = min(size, math.ceil(total / 2))  # many noise levels are work for two cores
     if any(method.paired for method in study.methods.values()):
         size += size % 2
@@ -41,7 +42,7 @@ def to_discretize(study: Study) -> Needs:
     if is_compact(study):
         return _needs(24 * n * (3 * study.resolution + 1), 1e4 * n)
     spec = discovery.find("operator", study.operator.name)
-    in_place = spec.built_in and "path" not in spec.parameters  # others are read and converted
+    in_place = spec.built_in and not {"path", "boundary"} & spec.parameters.keys()  # or copied
     return _needs((9 if in_place else 26) * n**2, 500 * n**2)
 
 
@@ -50,7 +51,8 @@ def to_realize(study: Study) -> Needs:
     matrices = 48 * n**2 if study.instrumental else 0
     compact = is_compact(study)
     footprint = 16 * n * (3 * study.resolution + 30) if compact else 8 * n * 1024
-    return _needs(footprint + matrices, len(study.shifts) * (1e4 * n if compact else 10 * n**2))
+    matrices += 32 * _signals(study) * 2 ** (study.d * study.max_level)
+    return _needs(footprint + matrices, _signals(study) * (1e4 * n if compact else 10 * n**2))
 
 
 def to_estimate(study: Study, method: Method, replicates: int) -> Needs:
@@ -60,11 +62,11 @@ def to_estimate(study: Study, method: Method, replicates: int) -> Needs:
     matrices = (1.4 + spec.traits.workspace) * formed**2 + 3 * min(formed, KEPT_DIMENSION) ** 2
     if study.instrumental:
         matrices += 8 * 4**study.resolution
-    cells = replicates * _cells(study, method)
+    cells = (replicates + (_signals(study) + 12) * study.is_ball) * _cells(study, method)
     examples = len(study.noise) * _grid_size(method) * 2 ** (study.d * study.max_level)
     memory = 60 * cells + 12 * examples * study.has_examples
     memory += _sketch_bytes(study, method, replicates)
-    memory += 8 * (8 + 2 * len(study.shifts)) * 2 ** (study.d * study.max_level)
+    memory += 8 * (8 + 2 * _signals(study)) * 2 ** (study.d * study.max_level)
     if method.matrix_free:
         return _needs(memory + max(8 * matrices, _unformed_bytes(spec, n)), cells * 4e4 * n)
     memory += 8 * matrices
@@ -166,14 +168,19 @@ def check(study: Study, memory_gib: float) -> None:
 
 def is_compact(study: Study) -> bool:
     """Whether the operator is stored in O(n log n) numbers."""
-    declared = discovery.find("operator", study.operator.name).traits.compact
-    return declared and study.wavelet not in INTERVAL_WAVELETS
+    declared = discovery.find("operator", study.operator.name).traits
+    declared = declared.given(study.operator.parameters)
+    return declared.compact and study.wavelet not in INTERVAL_WAVELETS
 
 
 def _sketch_bytes(study: Study, method: Method, replicates: int) -> int:
     """Three copies of the errors' sketches, in single precision."""
     grid, levels = _grid_size(method), len(method.noise or study.noise) * (study.max_level + 1)
     return 12 * min(replicates, 256) * levels * min(65 * grid, 1024 + 2 * grid)
+
+
+def _signals(study: Study) -> int:
+    return 2 * study.max_level + 2 if study.is_ball else len(study.shifts)
 
 
 def _grid_size(method: Method) -> int:

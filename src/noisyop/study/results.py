@@ -17,7 +17,7 @@ from noisyop.study import storage
 from noisyop.study.batches import BatchResults, Status
 from noisyop.study.resources import MATRIX_LIMIT
 from noisyop.study.simulation import Simulation
-from noisyop.study.specs import Method, Study, restore
+from noisyop.study.specs import Method, NoisePair, Study, restore
 from noisyop.study.storage import StudyFiles
 
 # Read as text even where a name looks like a number or like "NA".
@@ -150,12 +150,22 @@ def realization(
     ]
     if not all(0 <= level < np.inf for level in noise) or (spec.instrumental and not noise[0]):
         raise InputError(f"delta and epsilon cannot be {noise}. Take them from risk.csv.")
-    simulation = Simulation(files.operator, files.noise)
+    simulation = simulation_of(files, method, (noise[0], noise[1]))
     unformed = all(each.matrix_free for each in spec.methods.values())
     unformed |= method is None and simulation.basis.size > 2**MATRIX_LIMIT
     paired = all(each.paired for each in spec.methods.values())
     observe = simulation.observer(replicate, matrix_free=unformed, paired=paired)
     return Realization(observe(*noise), simulation.truth(replicate))
+
+
+def simulation_of(files: StudyFiles, label: str | None, noise: NoisePair) -> Simulation:
+    """Of a ball, with the signal that was worst for this method at the nearest noise level."""
+    simulation = Simulation(files.operator, files.noise)
+    if not (simulation.members and label):
+        return simulation
+    cells = BatchResults.read(files.estimates[label][0])
+    nearest = np.argmin(np.abs(np.array(cells.noise) - noise).sum(axis=1))
+    return simulation.with_member(cells.worst[nearest])
 
 
 def find_study(folder: Path, name: str) -> tuple[Study, StudyFiles]:

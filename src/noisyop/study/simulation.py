@@ -1,5 +1,6 @@
 """Regenerates a study's observations from its cached files."""
 
+import copy
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -21,7 +22,10 @@ from noisyop.wavelets.basis import Basis
 
 
 class Simulation:
-    """A study's truth and draws. Replicate r sees the signal under shift r mod their number."""
+    """A study's truth and draws. Replicate r sees the signal under shift r mod their number.
+
+    Of a ball it has one of the ``members``: the first, or the one that ``with_member`` was given.
+    """
 
     def __init__(self, operator_file: Path, noise_file: Path) -> None:
         self.K = read_operator(operator_file)
@@ -29,12 +33,18 @@ class Simulation:
         self.study, self.sampled = truth.study, truth.sampling is not None
         self.basis = Basis.dyadic(truth.max_level, self.K.basis.d, self.K.basis.wavelet)
         self._unobserved = truth.target_energy[:, self.basis.depth + 1 :].sum(axis=1)
+        self.members, self._member = truth.members, 0
         probe = probe_stream(truth.seed, truth.study, self.basis)
         if not np.allclose(probe, truth.probe, rtol=1e-12):
             raise InputError(
                 f"{noise_file} was drawn by a NumPy with other random streams. "
                 f"Install numpy=={truth.numpy} to get its draws back."
             )
+
+    def with_member(self, index: int) -> "Simulation":
+        other = copy.copy(self)
+        other._member = index
+        return other
 
     def truth(self, replicate: int) -> Array:
         """f's coefficients on the observed levels."""
@@ -104,4 +114,4 @@ class Simulation:
         return on_grid
 
     def _shift(self, replicate: int) -> int:
-        return replicate % len(self._unobserved)
+        return self._member if self.members else replicate % len(self._unobserved)

@@ -126,7 +126,9 @@ def choose_sizes(
     """The study's own ``resolution`` and ``max_level`` are kept where they are ``stated``."""
     d, smoothness = study.d, setting.sobolev
     headroom = _levels_until(_BEYOND_CAP, smoothness)
-    finest_grid = study.resolution if "resolution" in stated else _GRID[_storage(study)] // d
+    finest_grid = (
+        study.resolution if "resolution" in stated else math.ceil(_GRID[_storage(study)] / d)
+    )
     max_level = study.max_level
     if "max_level" in stated and max_level * d > resources.COMPACT_LIMIT:
         most = resources.COMPACT_LIMIT // d

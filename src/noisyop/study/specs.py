@@ -167,6 +167,11 @@ class Study:
         return _narrow(self, Experiment)
 
     @property
+    def is_ball(self) -> bool:
+        """Whether each risk is the largest over a family of signals."""
+        return self.signal.name == "ball"
+
+    @property
     def has_examples(self) -> bool:
         """Whether the first replicate's estimates are kept, to be drawn."""
         return self.kind in ("paper", "comparison")

@@ -14,6 +14,7 @@ from noisyop.noise.realization import NoiseRealization
 from noisyop.operators.galerkin import BlockCirculant, DenseGalerkin, GalerkinOperator
 from noisyop.problems.operators import cell_matrix
 from noisyop.problems.sampling import DESIGNS, square_root
+from noisyop.problems.signals import ball_members
 from noisyop.registry import discovery
 from noisyop.study import storage
 from noisyop.study.specs import Call, Discretization, Experiment
@@ -75,13 +76,14 @@ def _check_values(values: object, shape: tuple[int, ...]) -> Array:
 
 @dataclass(frozen=True)
 class Truth:
-    """What ``write_truth`` stores. ``f``, ``Kf`` and ``energy`` have a row for each shift."""
+    """What ``write_truth`` stores. ``f``, ``Kf`` and ``energy`` have a row for each shift or member."""
 
     study: str
     seed: int
     max_level: int
     sampling: str | None  # the design, if the study draws samples
     loss: str
+    members: list[str]  # the names of a ball's signals
     numpy: str  # the version that drew ``probe``
     f: Array
     Kf: Array
@@ -99,7 +101,9 @@ class Truth:
         name = "energy" if loss == "l2" else "image_energy"
         arrays["target_energy"] = storage.read(path, name)[1][name]
         study, seed, max_level = meta["name"], meta["seed"], meta["max_level"]
-        return cls(study, seed, max_level, sampling, loss, meta["numpy"], **arrays)
+        return cls(
+            study, seed, max_level, sampling, loss, meta.get("members", []), meta["numpy"], **arrays
+        )
 
     @property
     def target(self) -> Array:
@@ -113,20 +117,36 @@ def write_truth(path: Path, experiment: Experiment, K: GalerkinOperator) -> None
     with place(f"study {experiment.name}"):
         samples = make_signal(experiment.signal, K)
         joint = DESIGNS[experiment.sampling].law_of(K) if experiment.instrumental else np.empty(0)
-    rows: dict[str, list[Any]] = {"f": [], "Kf": [], "energy": [], "image_energy": []}
-    for shift in experiment.shifts:
-        shifted = np.roll(samples, shift, axis=tuple(range(grid.d))).ravel()
-        f = grid.analyze(shifted) / np.sqrt(grid.size)
+    rows: dict[str, list[Any]] = {
+        name: [] for name in ("f", "Kf", "energy", "image_energy", "whole")
+    }
+    members = []
+    for name, f in _signals_of(experiment, samples, grid):
+        members += [name] if name else []
+        image = K.matvec(f)
         rows["f"].append(f[: observed.size].copy())
         # A sampling design forms its data from the signal's values.
-        image = shifted if experiment.instrumental else K.matvec(f)
-        rows["Kf"].append(image if experiment.instrumental else image[: observed.size].copy())
-        rows["image_energy"].append(np.bincount(grid.levels, image**2))
+        rows["Kf"].append(
+            samples.ravel() if experiment.instrumental else image[: observed.size].copy()
+        )
         rows["energy"].append(np.bincount(grid.levels, f**2))
+        rows["image_energy"].append(np.bincount(grid.levels, image**2))
+        if not rows["whole"] or name == "sparse":  # what the lower bound is computed from
+            rows["whole"].append(f)
     arrays = {name: np.array(values) for name, values in rows.items()}
-    meta = asdict(experiment) | {"numpy": np.__version__}
+    meta = asdict(experiment) | {"numpy": np.__version__, "members": members}
     first = probe_stream(experiment.seed, experiment.name, observed)
     storage.write(path, meta, **arrays, joint=joint, probe=first)
+
+
+def _signals_of(experiment: Experiment, samples: Array, grid: Basis) -> Iterator[tuple[str, Array]]:
+    """The coefficients of a ball's members with their names, or else of each shift."""
+    if experiment.signal.name == "ball":
+        yield from ball_members(grid, experiment.max_level, **experiment.signal.parameters)
+        return
+    for shift in experiment.shifts:
+        shifted = np.roll(samples, shift, axis=tuple(range(grid.d))).ravel()
+        yield "", grid.analyze(shifted) / np.sqrt(grid.size)
 
 
 def probe_stream(seed: int, study: str, basis: Basis) -> Array:

@@ -91,6 +91,7 @@ class Verification:
             "  of its bias": slope("bias_slope", "bias"),
             "  of its noise": slope("variance_slope", "variance"),
             "against": row["abscissa"],
+            "lower bound": f"{_times_the_bound(row)} {row['bound_remark']}".strip(),
             "unmet hypotheses": row["unmet"],
             "work": self._work,
             "advice": self.advice,
@@ -128,6 +129,7 @@ def verify(
     parameters: Mapping[str, Any] | None = None,
     claim: float | str | None = None,
     loss: str = "l2",
+    worst_case: bool = False,
     vary: str = "both",
     max_level: int | None = None,
     replicates: int | None = None,
@@ -154,7 +156,8 @@ def verify(
     d : int
         1 for curves, 2 for images.
     operator : str, array or callable, optional
-        A name, a matrix or its file, a kernel ``k(x, y)``, or a function of the basis. By default
+        A name, a dictionary of a ``name`` and parameters, a matrix or its file, a kernel
+        ``k(x, y)``, or a function of the basis. By default
         the periodic convolution of degree t.
     parameters : dict, optional
         The method's own.
@@ -162,6 +165,8 @@ def verify(
         The exponent to verify, or its name, in place of the method's own or the minimax one.
     loss : {"l2", "prediction"}
         Whether the error is that of f or of Kf.
+    worst_case : bool
+        Take the largest error over a family of signals in the Besov ball, in place of one signal.
     vary : {"both", "delta", "epsilon"}
         Which noise falls: the operator's, delta, or the data's, epsilon. The other is 0.
     max_level, replicates : int, optional
@@ -194,6 +199,10 @@ def verify(
         raise InputError(f"method cannot be a {type(method).__name__}. Give a callable or a name.")
     s, t, p, claim, max_level, replicates = map(_plain, (s, t, p, claim, max_level, replicates))
     problem = describe_problem(operator, s, t, p, d)
+    if worst_case:
+        if problem["signal"]["name"] == "source":
+            raise InputError("a Besov ball needs a symmetric, positive operator. Drop worst_case.")
+        problem["signal"] = {"name": "ball", "s": s, "p": p}
     name = method if isinstance(method, str) else send(method)
     label = label_of(name)
     entry = {**_storable(parameters or {}), "name": name} | (
@@ -323,6 +332,11 @@ def _write(path: Path, settings: Mapping[str, Any]) -> Path:
     with atomic(path) as temporary:
         temporary.write_bytes(text)
     return path
+
+
+def _times_the_bound(row: Mapping[str, str]) -> str:
+    ratio = row["bound_ratio"]
+    return ratio and f"The error is {float(ratio):.2g} times what no method can beat."
 
 
 def _rows(table: bytes) -> list[dict[str, str]]:

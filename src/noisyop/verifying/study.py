@@ -48,6 +48,8 @@ def _describe_operator(operator: Any, t: float | None, d: int) -> dict[str, Any]
     keys: dict[str, Any] = {}
     if isinstance(operator, str) and not Path(operator.partition(":")[0]).is_file():
         call: dict[str, Any] = {"name": operator}
+    elif isinstance(operator, Mapping) and "name" in operator:
+        call = dict(operator)
     elif isinstance(operator, str) and re.search(r"\.py(:|$)", operator):
         call = {"name": operator}
     elif callable(operator) and not hasattr(operator, "shape"):
@@ -75,7 +77,7 @@ def _fits_wavelets(keys: Mapping[str, Any], d: int) -> bool:
 
     parameters = dict(keys["operator"])
     spec = discovery.find("operator", parameters.pop("name"))
-    if d not in (1, 2) or (spec.traits.only_d or d) != d:
+    if d not in (1, 2) or (spec.traits.given(parameters).only_d or d) != d:
         return True  # the config's check says what is wrong
     wavelet = "db8" if spec.traits.periodic else "interval4"
     resolution = keys.get("resolution", _SMALL_GRID // d)

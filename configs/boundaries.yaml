@@ -1,0 +1,24 @@
+# The single-layer potential on boundaries where it is no convolution.
+#   noisyop run --configfile configs/boundaries.yaml
+seed: 2008
+results: results-boundaries
+
+studies:
+  curve:
+    description: The rate on a closed curve in the plane.
+    operators:
+      ellipse: {name: single_layer, boundary: ellipse}
+      kite: {name: single_layer, boundary: kite}
+    signal: {name: dense, s: 1}
+    methods: [linear, nonlinear1]
+    expect: match
+
+  torus:
+    description: The rate on the surface of a torus in space.
+    operator: {name: single_layer, boundary: torus}
+    signal: {name: dense, s: 2}
+    d: 2
+    max_level: 6 # as advised: on the planned grids the standard deviation of `linear` bends
+    resolution: 7
+    methods: [linear, nonlinear1]
+    expect: match
