@@ -6,7 +6,7 @@ import tempfile
 from pathlib import Path
 
 from noisyop.operators.diagnostics import diagnose
-from noisyop.rates.lower_bound import read_bounds, write_bounds
+from noisyop.rates.lower_bound import LowerBound, write_bound
 from noisyop.rates.summary import write_summary
 from noisyop.rates.tables import Summary
 from noisyop.study import storage
@@ -35,6 +35,6 @@ def run_study(study: Study) -> Summary:
             part = study.part(label)
             cells = estimate_batch(simulation, method.estimator, range(part.replicates), part.noise)
             cells.write(estimates[label][0], method.estimator)
-        write_bounds(folder / "bounds.h5", K, files.noise, study.noise)
-        bounds = read_bounds(folder / "bounds.h5")
-        return write_summary(folder / "summary.h5", study, files, diagnose(K), bounds, folder)
+        write_bound(folder / "bounds.h5", K, files.noise, study.noise)
+        bound = LowerBound.read(folder / "bounds.h5")
+        return write_summary(folder / "summary.h5", study, files, diagnose(K), bound, folder)

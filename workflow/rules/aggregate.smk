@@ -44,7 +44,7 @@ rule summarize:
         operator=operator_of_study,
         diagnosis=diagnosis_of_study,
         truth=truth_of_study,
-        bounds=lambda wildcards: cached(rules.bound, study=wildcards.study),
+        bound=lambda wildcards: cached(rules.bound, study=wildcards.study),
         estimates=estimates_of_study,
     output:
         CACHE / "summaries/{study}.{digest}.h5",

@@ -7,7 +7,7 @@ priors are those of the paper's proofs: independent signs, and one spike at an u
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
@@ -19,9 +19,12 @@ from noisyop._typing import Array
 from noisyop.operators.galerkin import GalerkinOperator
 from noisyop.study import storage
 from noisyop.study.specs import NoisePair
+from noisyop.theorems import abscissa
 
+_GAUSS_HERMITE = np.polynomial.hermite_e.hermegauss(48)
 _HARDEST = 1.25  # the a at which a^2 rho(a) peaks, so a larger coefficient is shrunk to it
 _ROUNDING = 2 ** (1 / 256)  # coefficients and gains are grouped, rounded in favour of the method
+_PER_OCTAVE = 2  # points of the table
 _HEIGHTS = np.linspace(0.05, 8, 160)  # of a spike, in standard deviations
 
 
@@ -30,7 +33,7 @@ def sign_risk(a: Array) -> Array:
 
     Z is standard normal, and the mean is by Gauss-Hermite quadrature.
     """
-    nodes, weights = np.polynomial.hermite_e.hermegauss(48)
+    nodes, weights = _GAUSS_HERMITE
     size = np.asarray(a)[..., None]
     return np.asarray(2 * expit(-2 * size * (size + nodes)) @ weights / weights.sum())
 
@@ -83,37 +86,72 @@ class _Level:
         return max(signs, least**2 * spike_risk(self.sizes.max() / least, int(self.counts.sum())))
 
 
-def lower_bounds(K: GalerkinOperator, signals: Array, noise: Iterable[NoisePair]) -> Array:
-    """The bound at each (delta, epsilon).
+@dataclass(frozen=True)
+class LowerBound:
+    """The bound as a table over the effective noise, sqrt(epsilon^2 + delta^2 anchor^2)."""
 
-    ``signals`` has the coefficients of f, or a row for each of several signals whose levels may be
-    mixed. The largest coefficient A of the first is held fixed. A rank-one change of K then hides
-    a part of any other in the operator's noise, and epsilon^2 + delta^2 A^2 acts as the variance.
-    """
-    anchor = int(np.argmax(np.abs(signals[0])))
-    gains, levels = K.column_norms(), K.basis.levels
-    free = [(levels == j) & (np.arange(len(levels)) != anchor) for j in range(K.basis.depth + 1)]
-    grouped = [[_Level.of(f[own], gains[own]) for f in signals] for own in free if own.any()]
-    effective = (math.hypot(epsilon, delta * signals[0, anchor]) for delta, epsilon in noise)
-    return np.sqrt(
-        [
-            sum(max(x.risk(size) for x in level) for level in grouped) if size else 0
-            for size in effective
-        ]
-    )
+    anchor: float
+    noise: Array  # rising
+    rmse: Array
+
+    @classmethod
+    def of(cls, K: GalerkinOperator, signals: Array, noise: Iterable[NoisePair]) -> Self:
+        """It is exact at these (delta, epsilon) and at the same without delta, and close between.
+
+        ``signals`` has the coefficients of f, or a row for each of several signals whose levels may
+        be mixed. The largest coefficient of the first is the anchor, and is held fixed. A rank-one
+        change of K then hides a part of any other coefficient in the operator's noise.
+        """
+        fixed = int(np.argmax(np.abs(signals[0])))
+        anchor, gains, levels = float(signals[0, fixed]), K.column_norms(), K.basis.levels
+        free = [(levels == j) & (np.arange(len(levels)) != fixed) for j in range(K.basis.depth + 1)]
+        grouped = [[_Level.of(f[own], gains[own]) for f in signals] for own in free if own.any()]
+        sizes = {
+            x
+            for delta, epsilon in noise
+            for x in (math.hypot(epsilon, delta * anchor), epsilon)
+            if x
+        }
+        if sizes:
+            octaves = math.log2(max(sizes) / min(sizes))
+            sizes |= set(np.geomspace(min(sizes), max(sizes), math.ceil(_PER_OCTAVE * octaves)))
+        table = np.array(sorted(sizes))
+        risks = [sum(max(x.risk(size) for x in level) for level in grouped) for size in table]
+        return cls(anchor, table, np.sqrt(risks))
+
+    def at(self, delta: float, epsilon: float) -> float | None:
+        """None where there is no bound."""
+        size = math.hypot(epsilon, delta * self.anchor)
+        if not (size and len(self.noise)):
+            return 0.0 if len(self.noise) else None
+        return math.exp(
+            np.interp(math.log(size), np.log(self.noise), np.log(self.rmse.clip(1e-300)))
+        )
+
+    def slope(self, noise: Sequence[NoisePair], period: float, *, log_factor: bool) -> float | None:
+        """Against the log abscissa, from the mean over the first step to that over the last.
+
+        The bound moves in steps of this ``period``, which would tilt a fit by least squares.
+        """
+        floored = np.log(np.array(noise).clip(1e-300))
+        along = np.linspace(0, len(noise) - 1, 512)
+        pairs = np.exp([np.interp(along, range(len(noise)), each) for each in floored.T]).T
+        x = np.log([abscissa(*pair, log_factor=log_factor) for pair in pairs])
+        if np.ptp(x) < 2 * period:
+            return None
+        y = np.log([self.at(*pair) or 1e-300 for pair in pairs])
+        first, last = x > x.max() - period, x < x.min() + period
+        return float((y[first].mean() - y[last].mean()) / (x[first].mean() - x[last].mean()))
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        meta, arrays = storage.read(path, "noise", "rmse")
+        return cls(meta["anchor"], **arrays)
 
 
-def write_bounds(path: Path, K: GalerkinOperator, truth: Path, noise: Iterable[NoisePair]) -> None:
-    """At these noise levels, and at the same without delta, for a method that is given K."""
+def write_bound(path: Path, K: GalerkinOperator, truth: Path, noise: Iterable[NoisePair]) -> None:
+    """The derivation is for white noise and the error of f. Any other study gets an empty table."""
     meta, arrays = storage.read(truth, "whole")
-    pairs = sorted(
-        {pair for delta, epsilon in noise for pair in ((delta, epsilon), (0.0, epsilon))}
-    )
-    if meta["instrumental"] or meta["loss"] != "l2":  # the derivation is for white noise and f
-        pairs = []
-    storage.write(path, {"noise": pairs}, rmse=lower_bounds(K, arrays["whole"], pairs))
-
-
-def read_bounds(path: Path) -> dict[NoisePair, float]:
-    meta, arrays = storage.read(path, "rmse")
-    return dict(zip(map(tuple, meta["noise"]), arrays["rmse"].tolist(), strict=True))
+    applies = not meta["instrumental"] and meta["loss"] == "l2"
+    bound = LowerBound.of(K, arrays["whole"], noise if applies else ())
+    storage.write(path, {"anchor": bound.anchor}, noise=bound.noise, rmse=bound.rmse)

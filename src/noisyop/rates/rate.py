@@ -9,6 +9,7 @@ from noisyop._typing import Array
 from noisyop.rates.advice import Advisor
 from noisyop.rates.claims import Claim
 from noisyop.rates.exclusion import noisy_at_cap, screen, screen_bias, screen_start, screen_variance
+from noisyop.rates.lower_bound import LowerBound
 from noisyop.rates.risk import Pooled, Term
 from noisyop.rates.slopes import Curve
 from noisyop.rates.smoothness import Signal
@@ -16,7 +17,7 @@ from noisyop.rates.tables import RateRow, RiskRow
 from noisyop.rates.verdict import CurveFit, Judgement, fit_term, fit_total, judge
 from noisyop.study.grid_check import find_dependence
 from noisyop.study.specs import Study
-from noisyop.theorems import abscissa
+from noisyop.theorems import Setting, abscissa
 
 _LEANS_ON_THE_GRID = (
     "The error depends on the grid: at a fixed noise level {}. The grid follows from the true s, so "
@@ -143,19 +144,21 @@ def rate_row(
     )
 
 
-def with_bound(row: RateRow, risks: list[RiskRow]) -> RateRow:
+def with_bound(row: RateRow, risks: list[RiskRow], bound: LowerBound) -> RateRow:
     """The row with the lower bound's slope, and the geometric mean of the RMSE over the bound."""
     points = [x for x in risks if x.lower_bound and x.rmse > 0]
     if not points:
         return row
-    rmse, error, bound = np.array([(x.rmse, x.rmse_se, x.lower_bound) for x in points]).T
-    sparse = row.regime == "sparse"
-    x = np.log([abscissa(each.delta, each.epsilon, log_factor=sparse) for each in points])
-    below = int(np.sum(rmse + 3 * error < bound))
+    rmse, error, least = np.array([(x.rmse, x.rmse_se, x.lower_bound) for x in points]).T
+    below, slope = int(np.sum(rmse + 3 * error < least)), None
+    if row.s and row.t:
+        setting, noise = Setting(row.s, row.p, row.t, row.d), [(x.delta, x.epsilon) for x in points]
+        period = (setting.decay + setting.t) * math.log(2)
+        slope = bound.slope(noise, period, log_factor=setting.region == "sparse")
     return replace(
         row,
-        bound_slope=float(np.polyfit(x, np.log(bound), 1)[0]) if np.ptp(x) else None,
-        bound_ratio=float(np.exp(np.mean(np.log(rmse / bound)))),
+        bound_slope=slope,
+        bound_ratio=float(np.exp(np.mean(np.log(rmse / least)))),
         bound_remark=_BELOW_THE_BOUND.format(below, len(points)) if below else "",
     )
 

@@ -12,6 +12,7 @@ from noisyop.operators.diagnostics import Diagnosis
 from noisyop.operators.galerkin import GalerkinOperator
 from noisyop.rates import tables
 from noisyop.rates.claims import Claim, claim, rests_on_source_condition
+from noisyop.rates.lower_bound import LowerBound
 from noisyop.rates.rate import Rate, measure_rate, rate_row, with_bound
 from noisyop.rates.risk import Pooled, log_rmse_covariance, pool
 from noisyop.rates.smoothness import Signal
@@ -19,7 +20,7 @@ from noisyop.registry import discovery
 from noisyop.registry.spec import MethodSpec
 from noisyop.study import storage
 from noisyop.study.batches import BatchResults, Status, StoredBatches
-from noisyop.study.specs import NoisePair, Study, restore
+from noisyop.study.specs import Study, restore
 from noisyop.study.truth import Truth, read_operator
 from noisyop.wavelets.basis import Basis
 
@@ -30,7 +31,7 @@ def summarize(
     diagnosis: Diagnosis,
     truth: Truth,
     K: GalerkinOperator,
-    bounds: Mapping[NoisePair, float],
+    bound: LowerBound,
 ) -> tuple[tables.Summary, Array]:
     """The summary, and each method's example estimates. ``batches`` goes by their labels."""
     basis, operator = (
@@ -53,20 +54,14 @@ def summarize(
                 held = claim(part, method, spec, diagnosis, signal)
                 rate = measure_rate(part, label, result, covariance, held, target)
                 hypotheses += _hypothesis_rows(study.name, label, held)
-            rows = [
-                replace(
-                    row,
-                    lower_bound=bounds.get(
-                        (0.0 if method.exact_operator else row.delta, row.epsilon)
-                    ),
-                    signal=truth.members[worst[point]] if worst else "",
-                )
-                for point, row in enumerate(_risk_rows(part, label, result, covariance, rate, spec))
-            ]
+            rows = _risk_rows(part, label, result, covariance, rate, spec)
+            for point, row in enumerate(rows):
+                least = bound.at(0.0 if method.exact_operator else row.delta, row.epsilon)
+                name = truth.members[worst[point]] if worst else ""
+                rows[point] = replace(row, lower_bound=least, signal=name)
             if rate:
-                rates.append(
-                    with_bound(rate_row(part, label, operator.t, held, rate, signal), rows)
-                )
+                verdict = rate_row(part, label, operator.t, held, rate, signal)
+                rates.append(with_bound(verdict, rows, bound))
             risk += rows
             faults += _fault_rows(part, label, result)
             floors.append(target.unresolved**0.5)
@@ -236,13 +231,13 @@ def write_summary(
     study: Study,
     files: storage.StudyFiles,
     diagnosis: Diagnosis,
-    bounds: Mapping[NoisePair, float],
+    bound: LowerBound,
     folder: Path,
 ) -> tables.Summary:
     """``folder`` is the results folder, from which the summary leads to the study's files."""
     batches = {label: StoredBatches(paths) for label, paths in files.estimates.items()}
     truth, K = Truth.read(files.noise), read_operator(files.operator)
-    summary, examples = summarize(study, batches, diagnosis, truth, K, bounds)
+    summary, examples = summarize(study, batches, diagnosis, truth, K, bound)
     summary = replace(
         summary, files=files.as_index(folder) | {"summary": path.relative_to(folder).as_posix()}
     )
