@@ -22,7 +22,7 @@ from noisyop.estimators.auto import auto
 from noisyop.noise.realization import NoiseRealization
 from noisyop.observation import BAND_FACTOR, as_estimate
 from noisyop.registry import discovery
-from noisyop.study.config import load_config
+from noisyop.study.config import merge_layers, validate_config
 from noisyop.study.resolve import resolve_studies
 from noisyop.study.specs import Method, Study
 from noisyop.study.truth import make_operator, make_signal
@@ -84,7 +84,14 @@ def auto_in(wavelet: str, observation: Observation, f: np.ndarray) -> dict[str, 
         observation = Observation(K, g, observation.delta, observation.epsilon, new)
     estimate = auto(observation)
     miss = new.synthesize(estimate.coefficients) - old.synthesize(f)
-    return {"auto": miss @ miss, "coverage": np.mean(np.abs(miss) <= BAND_FACTOR * estimate.sd)}
+    inside, samples = np.abs(miss) <= BAND_FACTOR * estimate.sd, old.synthesize(f)
+    peaks, edges = (np.argsort(-np.abs(x))[: len(f) // 10] for x in (samples, np.gradient(samples)))
+    return {
+        "auto": miss @ miss,
+        "coverage": inside.mean(),
+        "peaks": inside[peaks].mean(),
+        "edges": inside[edges].mean(),
+    }
 
 
 def measure(studies: list[Study], replicates: int, wavelet: str | None) -> pd.DataFrame:
@@ -117,12 +124,18 @@ def summary(table: pd.DataFrame, rivals: list[str]) -> str:
         logs = pd.concat([np.log(x).groupby("operator").mean() for x in left_out], axis=1)
         error = mean * np.sqrt((len(replicates) - 1) * logs.var(axis=1, ddof=0).sum()) / len(logs)
     worst = f"{each.max():.2f} ({', '.join(map(str, each.idxmax()[1:]))})"
-    wins, coverage = (each < 1).mean(), table["coverage"].mean()
-    return f"{len(each)} | {mean:.3f} ± {error:.3f} | {wins:.0%} | {worst} | {coverage:.1%}"
+    wins, least = (
+        (each < 1).mean(),
+        table["coverage"].groupby(["operator", "signal", "delta"]).mean().min(),
+    )
+    shares = *table[["coverage", "peaks", "edges"]].mean(), least
+    coverage = " | ".join(f"{share:.0%}" for share in shares)
+    return f"{len(each)} | {mean:.3f} ± {error:.3f} | {wins:.0%} | {worst} | {coverage}"
 
 
 def report(table: pd.DataFrame, rivals: list[str]) -> None:
-    print("| | problems | geometric mean | auto wins | worst | coverage |\n" + "|---" * 6 + "|")
+    coverages = "coverage | where f is largest | where it is steepest | least coverage"
+    print(f"| | problems | geometric mean | auto wins | worst | {coverages} |\n" + "|---" * 9 + "|")
     for name, part in [("all", table), *table.groupby("family"), *table.groupby("signal")]:
         print(f"| {name} | {summary(part, rivals)} |")
     for subset in [[rival] for rival in rivals] + [PERIODIZED] if len(rivals) > 1 else []:
@@ -135,6 +148,6 @@ if __name__ == "__main__":
     parser.add_argument("--wavelet")
     options = parser.parse_args()
     os.chdir(Path(__file__).parents[1])
-    panel = resolve_studies(load_config([Path("configs/panel.yaml")], {}))
+    panel = resolve_studies(validate_config(merge_layers([Path("configs/panel.yaml")], {})))
     rivals = [options.wavelet] if options.wavelet else list(panel[0].reference)
     report(measure(panel, options.replicates, options.wavelet), rivals)

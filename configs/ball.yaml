@@ -10,8 +10,17 @@ studies:
     signal: {name: ball, s: 2, p: 1}
     methods:
       linear: {claim: minimax, expect: slower}
-      nonlinear1: {expect: match}
-      nonlinear2: {expect: match}
+      nonlinear1: # this near the elbow, the sparse signal is still the worst at any noise in reach
+      nonlinear2:
+
+  ball_p1_far:
+    description: The same, further from the elbow.
+    operator: {name: convolution, t: 0.5}
+    signal: {name: ball, s: 2, p: 1}
+    methods:
+      linear: {claim: minimax, expect: slower}
+      nonlinear1:
+      nonlinear2:
 
   control_on_dense: &control
     description: A rule that stops at the first quiet level has the rate on the dense signal.

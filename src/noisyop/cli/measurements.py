@@ -109,7 +109,9 @@ def iv(
     table: Annotated[str, typer.Argument(help="A table, or FILE:SHEET, with a row a subject.")],
     y: Annotated[str, typer.Option("--y", help="The outcome's column.")] = "Y",
     x: Annotated[str, typer.Option("--x", help="The regressor's column.")] = "X",
-    w: Annotated[str, typer.Option("--w", help="The instrument's column.")] = "W",
+    w: Annotated[
+        list[str] | None, typer.Option("--w", help="The instrument's column. By default W.")
+    ] = None,
     where: Annotated[
         list[str] | None, typer.Option(metavar="COLUMN=NUMBER", help="Keep only these rows.")
     ] = None,
@@ -130,7 +132,12 @@ def iv(
 
     parameters, filters = _parameters(method, settings), pairs(where, "--where")
     plot = checked_outputs(out, plot, [table])
-    columns, notes = read_columns(table, [y, x, w, *filters], decimal)
+    if w and len(w) > 1:
+        raise InputError(
+            f"--w names {len(w)} instruments, and the method takes one. Combine them into one "
+            "column, such as the fitted values of a regression of X on them all."
+        )
+    columns, notes = read_columns(table, [y, x, *(w or ["W"]), *filters], decimal)
     with place(table), showing_progress():
         if len({len(column) for column in columns}) > 1:
             raise InputError("the columns differ in length. Give each a value for every subject.")

@@ -100,6 +100,8 @@ def _lepski_level(observation: Observation, undersmooth: int) -> int:
     """
     finest, chosen = _stable_level(observation, 1.0, 0.5), 0
     estimates: list[Array] = []
+    levels = observation.data_basis.levels
+    mean_squares = np.bincount(levels, observation.g**2) / np.bincount(levels)
     for level in range(finest + 1):
         K, g = observation.block(level)
         try:
@@ -113,8 +115,10 @@ def _lepski_level(observation: Observation, undersmooth: int) -> int:
         margin = _LEPSKI_MARGIN * noise * np.linalg.norm(inverse)
         while np.linalg.norm(f - estimates[chosen]) > margin:
             chosen += 1
-        # The noise grows geometrically: once it swamps the estimate, no finer level can conflict.
-        if level >= chosen + 3 and margin > np.linalg.norm(estimates[chosen]):
+        # The noise grows geometrically. Once it swamps the estimate, a finer level can conflict
+        # only if its data stand out from their noise.
+        quiet = np.all(mean_squares[level + 1 :] < _LEPSKI_MARGIN * noise**2)
+        if quiet and level >= chosen + 3 and margin > np.linalg.norm(estimates[chosen]):
             break
     return min(chosen + undersmooth, finest)
 

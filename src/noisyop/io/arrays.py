@@ -16,7 +16,7 @@ MOST_ENTRIES = LARGEST_SIDE**2
 ComplexArray = NDArray[np.complex128]
 
 
-def as_array(value: Any, name: str) -> Array:
+def as_array(value: Any, name: str, *, allow_missing: bool = False) -> Array:
     """From nested lists, arrays, sparse matrices, pandas objects and linear operators."""
     if isinstance(shape := getattr(value, "shape", None), tuple):
         check_entries(shape, name)
@@ -35,8 +35,8 @@ def as_array(value: Any, name: str) -> Array:
     array = _real(value, name)
     if not array.size:
         raise InputError(f"{name} is empty.")
-    if not np.isfinite(array).all():
-        where = tuple(int(i) for i in np.argwhere(~np.isfinite(np.atleast_1d(array)))[0])
+    if (bad := np.isinf(array) if allow_missing else ~np.isfinite(array)).any():
+        where = tuple(int(i) for i in np.argwhere(np.atleast_1d(bad))[0])
         raise InputError(
             f"{name} has a missing or non-finite value (NaN or inf) at index {list(where)}, "
             "counting from 0. Replace it, or remove its row."
@@ -54,8 +54,8 @@ def as_complex(value: Any, name: str) -> ComplexArray:
     return as_array(array.real, name) + 1j * as_array(array.imag, name)
 
 
-def as_vector(value: Any, name: str) -> Array:
-    array = np.atleast_1d(as_array(value, name).squeeze())
+def as_vector(value: Any, name: str, *, allow_missing: bool = False) -> Array:
+    array = np.atleast_1d(as_array(value, name, allow_missing=allow_missing).squeeze())
     if array.ndim != 1:
         raise InputError(f"{name} has shape {array.shape}. Give one row or one column.")
     return array

@@ -6,10 +6,12 @@ The format is told by the content, so a wrong suffix does no harm.
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 from noisyop._typing import Array
 from noisyop.errors import InputError, place
+from noisyop.io.arrays import as_array
 from noisyop.io.files import decode_text, guess_encoding
 from noisyop.io.text.numbers import Decimal
 from noisyop.io.text.sections import read_text_table, sections_hint
@@ -72,18 +74,24 @@ def read(
 def read_columns(
     source: str, names: list[str], decimal: Decimal | None = None
 ) -> tuple[list[Array], list[str]]:
-    """Columns of a table, or variables of a file, by name; and how the file was understood."""
+    """Columns of a table, or variables of a file, by name; and how the file was understood.
+
+    A missing value is NaN.
+    """
     path, selectors = locate(source)
     with reading(path):
         content, selectors = open_file(path, selectors, decimal, is_matrix=False)
         if isinstance(content, Table):
             if selectors:
                 raise InputError(f"has no sheet or section {selectors[0]!r}. Check its name.")
-            columns = [content.take(content.find(name)).ravel() for name in names]
+            columns = [
+                content.take(content.find(name), allow_missing=True).ravel() for name in names
+            ]
             return columns, prefix_notes(path, content.notes)
+        convert = partial(as_array, allow_missing=True)
         if len(content) == 1 or selectors:  # one matrix, whose columns go by number
             selectors = selectors or [next(iter(content))]
-        return [pick(content, [*selectors, x], "series").values.ravel() for x in names], []
+        return [pick(content, [*selectors, x], "series", convert).values.ravel() for x in names], []
 
 
 def prefix_notes(path: Path, notes: list[str]) -> list[str]:

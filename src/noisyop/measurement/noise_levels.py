@@ -29,6 +29,7 @@ LEAST_VARIANCE = 1e-14  # of the largest datum's square: rounding
 _AGREEMENT = 1.3  # two estimates of a variance that are within this factor confirm each other
 _CONTRADICTION = 2.0  # and within this one, neither overrules the other
 _TOO_CLEAN = 1e-8  # a smaller variance may be the taper's leakage, or noise that was smoothed away
+_NOTICEABLE = 1e-3  # noise, as a share of K's largest entry
 _BLOCKED = 0.01  # of the largest power response
 _LEAST_EFFECTIVE = 32  # data that share the variance. The spectrum of fewer is too erratic.
 _LONG_RECORD = 512  # data. With fewer, the fit can take noise for a rough signal.
@@ -39,6 +40,11 @@ _GUESS = Remark(
     "These data cannot tell their noise from the signal, as happens if they are few or were "
     "smoothed. So the estimate of epsilon is a guess, and f may hold amplified noise, or be too "
     "smooth. Give epsilon, repeats or covariance.",
+)
+_ROUGH_OPERATOR = Remark(
+    Kind.NOISE_GUESSED,
+    "K is rough by nature, so its noise cannot be told from its detail. The estimate of delta is "
+    "only an upper bound, and f may be far too smooth. Give delta.",
 )
 _MIXED_UNITS = Remark(
     Kind.NOISE_GUESSED,
@@ -57,11 +63,13 @@ def estimate_noise(problem: InverseProblem[OperatorType]) -> InverseProblem[Oper
 def _settle_operator_noise(problem: InverseProblem[OperatorType]) -> OperatorType:
     operator = problem.operator
     (sigma, scales), noise = operator.sigma(), operator.noise
-    if sigma is None:
+    if sigma is None or (not np.ndim(scales) and operator.is_rough(problem.g, sigma.sd)):
         source = "estimated as 0: K is too rough to tell noise from signal"
         noise = replace(noise, source=noise.source or source)
     elif not noise.source:
         noise = NoiseModel.independent(noise.unit * scales * sigma.sd, _FINE_SCALES, noise.unit)
+        if sigma.is_bound and sigma.sd > _NOTICEABLE:
+            noise = replace(noise, warnings=(_ROUGH_OPERATOR,))
     elif not np.ndim(scales):
         noise = _compare(noise, sigma._replace(sd=float(scales) * sigma.sd))
     return replace(operator, noise=noise)

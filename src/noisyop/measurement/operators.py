@@ -88,6 +88,10 @@ class MeasuredOperator(ABC):
         """K without the units that its rows and columns seem to have, and those units."""
         return self, Scales(np.ones(1), np.ones(1))
 
+    def is_rough(self, g: Array, sd: float) -> bool:
+        """Whether the data show that fine detail of this size is K's own, and no noise."""
+        return False
+
     def bound_data_noise(self, g: Array) -> tuple[float, bool]:
         """A bound on g's noise from the directions that K misses, and whether it is tight."""
         return np.inf, False
@@ -134,6 +138,9 @@ class MeasuredMatrix(MeasuredOperator):
         entries = scales.of_entries()
         noise = replace(self.noise, sd=np.array(np.median(self.noise.sd / entries)))
         return replace(self, values=self.values / entries, noise=noise), scales
+
+    def is_rough(self, g: Array, sd: float) -> bool:
+        return estimation.is_rough(self.values[self.rows], g.ravel()[self.rows], sd)
 
     def bound_data_noise(self, g: Array) -> tuple[float, bool]:
         if not estimation.is_tall(self.values) and (

@@ -7,6 +7,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from noisyop._typing import Array
 from noisyop.linalg.fft import crop, laplacian_spectrum
@@ -20,6 +21,8 @@ QUIET_SHARE = 0.1  # of the frequencies, at which noise must dominate to be meas
 
 _MEDIAN_SINGULAR_VALUE = 0.808  # of an n x n matrix of standard normals, over sqrt(n)
 _CORNER = 256  # rows and columns of a matrix that are looked at
+_ROUGH = 0.4  # a bound under this share of the differences' level shows that they are not noise
+_LEAST_LEAD = 24.0  # in log likelihood of differences, of which about every third is independent
 _LIKELY = 4.0  # the lead that coloured noise needs over white
 _IMPLAUSIBLE_RISE = 10.0  # of a signal's spectrum, from its least value at lower frequencies
 # A smooth signal could pass for coloured noise as a whole, but nobody measures noise alone. Where
@@ -32,6 +35,7 @@ class Sigma(NamedTuple):
     sd: float  # in effect an upper bound, since what is left of the signal adds to it
     is_white: bool = False  # differences of all orders agree on it
     has_floor: bool = False  # the highest order gains little, so it is not just a smooth signal's
+    is_bound: bool = False  # the values are rough, and their noise may be far smaller
 
 
 def sigma_from_differences(values: Array) -> Sigma:
@@ -71,10 +75,78 @@ def sigma_of_matrix(K: Array) -> Sigma:
     sigma = sigma_from_differences(K[:_CORNER, :_CORNER])
     if side < 16 or not sigma.sd:
         return sigma
+    if (bound := _bound_by_singular_values(K[:128, :128])) < _ROUGH * sigma.sd:
+        return Sigma(bound, is_bound=True)
     small = min(side, 128)
     singular_values = np.linalg.svd(K[:small, :small], compute_uv=False)
     bound = float(np.median(singular_values)) / _MEDIAN_SINGULAR_VALUE / math.sqrt(small)
     return Sigma(bound) if bound < 0.7 * sigma.sd else sigma
+
+
+def _bound_by_singular_values(K: Array) -> float:
+    """Each singular value of K + delta B is about delta times that of B, or more.
+
+    Those of a matrix that is nearly square scatter widely at the end, and are left out.
+    """
+    noise = np.random.default_rng(0).standard_normal(K.shape)
+    count = min(*K.shape, max(K.shape) - 4)
+    own, of_noise = (np.linalg.svd(each, compute_uv=False)[:count] for each in (K, noise))
+    return float(np.min(own / of_noise))
+
+
+def is_rough(K: Array, g: Array, sd: float) -> bool:
+    """Whether a tall K fits g far too well to have noise of that size.
+
+    The residual's variance is at least delta^2 |f|^2, and |f| is at least |g| over K's norm.
+    """
+    if not is_tall(K) or not sd or sd < _ROUGH * np.median(np.abs(K)) / 10:
+        return False
+    return bool(sigma_from_residuals(K, g) * np.linalg.norm(K) < _ROUGH * sd * np.linalg.norm(g))
+
+
+class GrowingNoise(NamedTuple):
+    """A standard deviation of factor * level^power, where ``level`` is the local mean modulus."""
+
+    power: float
+    factor: float
+    level: Array
+
+
+def find_growing_noise(values: Array) -> GrowingNoise | None:
+    """Noise that grows with the values: as their root, like that of counts, or in proportion.
+
+    Differences of order 4 along the last axis are fitted with a Laplace law of each power. One
+    must lead even noise clearly, leave noise well below the values, and be white: order 6 agrees.
+    """
+    if values.shape[-1] < 4 * LEAST_SAMPLES or values.min() < 0:
+        return None
+    lines = values.reshape(-1, values.shape[-1])
+    lines = lines[:: -(-len(lines) // _CORNER), : 2**18]
+    level = uniform_filter1d(lines, 5)[:, 3:-3]
+    fourth, sixth = (
+        np.abs(np.diff(lines, 4)[:, 1:-1]) / 70**0.5,
+        np.abs(np.diff(lines, 6)) / 924**0.5,
+    )
+    live = level > 1e-6 * level.max()
+    if live.sum() < 3 * LEAST_SAMPLES or not fourth[live].any():
+        return None
+    level, fourth, sixth = level[live], fourth[live], sixth[live]
+    costs = {
+        p: len(level) * np.log(np.mean(fourth / level**p)) + p * np.log(level).sum()
+        for p in (0, 0.5, 1)
+    }
+    power = min(costs, key=costs.__getitem__)
+    factor, higher = (
+        float(np.mean(x / level**power)) * (np.pi / 2) ** 0.5 for x in (fourth, sixth)
+    )
+    relative = factor * np.quantile(level, 0.9) ** (power - 1)  # to the larger values
+    if (
+        costs[0] - costs[power] < _LEAST_LEAD
+        or higher < 0.85 * factor
+        or not 1e-3 < relative < 0.25
+    ):
+        return None
+    return GrowingNoise(power, factor, np.maximum(uniform_filter1d(values, 5), level.min()))
 
 
 def sigma_from_residuals(K: Array, g: Array) -> float:

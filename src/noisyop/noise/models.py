@@ -13,6 +13,7 @@ from noisyop.errors import InputError, Kind, Remark
 from noisyop.io.arrays import as_array
 from noisyop.linalg.fft import FFTGrid
 from noisyop.linalg.reuse import reusable
+from noisyop.noise.estimation import find_growing_noise
 from noisyop.noise.whittle import WhittleFit
 
 _LEAST_COUNT = 0.05  # what a channel is expected to hold at least, so that none counts as exact
@@ -120,7 +121,7 @@ def stated_noise(stated: Any, repeats: Array, name: str, owner: str) -> NoiseMod
         sd = _check_sd(stated, repeats.shape[1:], name, owner)
         return NoiseModel.independent(sd / number**0.5, f"given{of_mean}")
     if number == 1:
-        return NoiseModel.independent(0.0, source="")
+        return _recognize(repeats[0], owner) or NoiseModel.independent(0.0, source="")
     unit = np.abs(repeats).max() or 1.0
     variance = np.var(repeats / unit, axis=0, ddof=1).mean()
     return NoiseModel.independent(unit * np.sqrt(variance / number), f"estimated{of_mean}")
@@ -146,6 +147,19 @@ def correlated_noise(covariance: Any, repeats: Array) -> NoiseModel:
     correlation, warnings = _make_definite(matrix / sd / sd[:, None])
     source = "from the covariance, with its correlations"
     return NoiseModel(sd=of_mean, source=source, warnings=warnings, correlation=correlation)
+
+
+def _recognize(values: Array, owner: str) -> NoiseModel | None:
+    """Counts, or other noise that grows with the values."""
+    unit = float(np.abs(values).max()) or 1.0
+    if (found := find_growing_noise(values / unit)) is None:
+        return None
+    is_whole = bool((values == np.round(values)).all())
+    if is_whole and found.power == 0.5 and 0.5 < unit * found.factor**2 < 2:
+        return _poisson_noise(values, 1.0, "estimated: they scatter as Poisson counts do", owner)
+    law = "the root of the values" if found.power == 0.5 else f"{found.factor:.2g} times the values"
+    sd = unit * found.factor * found.level**found.power
+    return NoiseModel.independent(sd, f"estimated: it grows as {law}")
 
 
 def _poisson_noise(counts: Array, count: float, source: str, owner: str) -> NoiseModel:

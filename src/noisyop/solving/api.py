@@ -139,9 +139,10 @@ def solve_problem(
     noise_is_settled: bool = False,
 ) -> Solution:
     """Settle the noise, fit, and check the fit."""
-    solver, ran = choose_solver(problem, method, wavelet)
+    choose_solver(problem, method, wavelet)  # what it refuses, it refuses before any work
     with limit_blas_threads(min(problem.operator.values.shape) if problem.g.ndim == 1 else 0):
         problem = problem if noise_is_settled else estimate_noise(problem)
+    solver, ran = choose_solver(problem, method, wavelet)
     fit, name = solver(problem), method.spec.name
     warnings = diagnose(problem, fit, name, method.nonnegative)
     choice = [] if ran is method.spec else [Remark(Kind.METHOD, f"{name} ran {ran.name}.")]

@@ -214,10 +214,11 @@ def _check_level(noise: NoiseModel, name: str, rest: float) -> Iterator[Remark]:
         return
     level = f"{stated:.3g} on average" if noise.sd.ndim else f"{stated:.3g}"
     outcome = "That was used. " if noise.raised_by > 1 else ""
+    rough = "If K is rough by nature, your level may be right. " if name == "delta" else ""
     raw = "Counts must be given raw, with no gain or offset. " if noise.count else ""
     text = (
         f"The stated noise is contradicted: {name} is {level}, but the fine scales suggest "
-        f"{noise.seen:.3g}. {outcome}{raw}Check it, or omit it to have it estimated."
+        f"{noise.seen:.3g}. {outcome}{raw}{rough}Check it."
     )
     yield Remark(Kind.NOISE_CONTRADICTED, text)
 

@@ -20,6 +20,7 @@ from noisyop.uncertainty import FactoredCovariance
 _POINTS = 64  # at which f is estimated
 _TAIL = 0.005  # of X at either end, whose outliers may not stretch the grid
 _LEAST_ROWS = 50
+_LEAST_GROUPS = 5  # 50 rows of a continuous instrument make 6
 _WEAK = 2.0  # the first stage's F statistic below which W says next to nothing about X
 
 
@@ -37,7 +38,8 @@ def instrumental_regression(
     Parameters
     ----------
     y
-        The outcome Y of each subject. At least 50 are needed.
+        The outcome Y of each subject. At least 50 are needed. A subject with a missing value, NaN,
+        in y, x or w is left out.
     x
         The regressor X of each.
     w
@@ -84,11 +86,7 @@ def instrumental_regression(
     chosen = BoundMethod.bind(discovery.find("method", method, parameters), parameters)
     if chosen.nonnegative:
         raise InputError("instrumental regression cannot keep f non-negative. Remove nonnegative.")
-    y, x, w = (as_vector(values, name) for values, name in ((y, "Y"), (x, "X"), (w, "W")))
-    if not len(y) == len(x) == len(w):
-        raise InputError(
-            f"Y, X and W have {len(y)}, {len(x)} and {len(w)} rows. Give as many each."
-        )
+    (y, x, w), left_out = _complete_rows(y, x, w)
     if len(y) < _LEAST_ROWS:
         raise InputError(f"there are {len(y)} rows, and a curve needs at least {_LEAST_ROWS}.")
     low, high = np.quantile(x, _TAIL), np.quantile(x, 1 - _TAIL)
@@ -120,10 +118,23 @@ def instrumental_regression(
     first_stage = f"The first stage has F = {strength:.3g}."
     notes = (
         Remark(Kind.INPUT, f"{len(y)} rows in {len(size)} groups of W. {first_stage}"),
+        *(
+            [Remark(Kind.INPUT, f"{left_out} rows with a missing value were left out.")]
+            if left_out
+            else []
+        ),
         Remark(Kind.NOISE, f"The standard deviation of U was estimated as {spread:.3g}."),
         *(note for note in result.notes if note.kind != Kind.NOISE),
     )
-    warnings = list(result.warnings)
+    # Few directions are visible in any such regression, and the note above counts the groups.
+    warnings = [each for each in result.warnings if each.kind != Kind.HIDDEN_DETAIL]
+    if len(size) < _LEAST_GROUPS:
+        text = (
+            f"W takes only {len(size)} distinct levels, which determine {len(size)} numbers and no "
+            "curve. Read f as a line or a gentle bend that fits them, and its band as resting on "
+            "that form. A curve needs an instrument with many values."
+        )
+        warnings.append(Remark(Kind.WEAK_INSTRUMENT, text))
     if strength < _WEAK:
         text = "The instrument is weak: f leans towards the plain regression."
         warnings.append(Remark(Kind.WEAK_INSTRUMENT, text))
@@ -133,6 +144,20 @@ def instrumental_regression(
     f, fit = on_grid @ line + bend, on_groups @ line + result.fit
     changed: dict[str, Any] = {"f": f, "x": grid, "g": g, "fit": fit, "_uncertainty": uncertainty}
     return replace(result, notes=notes, warnings=tuple(warnings), **changed)
+
+
+def _complete_rows(*columns: Any) -> tuple[list[Array], int]:
+    """Y, X and W without the rows in which one is missing, and the number of those."""
+    y, x, w = (
+        as_vector(values, name, allow_missing=True)
+        for values, name in zip(columns, "YXW", strict=True)
+    )
+    if not len(y) == len(x) == len(w):
+        raise InputError(
+            f"Y, X and W have {len(y)}, {len(x)} and {len(w)} rows. Give as many each."
+        )
+    complete = ~np.isnan([y, x, w]).any(axis=0)
+    return [y[complete], x[complete], w[complete]], int(np.sum(~complete))
 
 
 def _groups(w: Array) -> Any:

@@ -30,6 +30,7 @@ Problem = InverseProblem[Any]
 
 # Where the noise depends on f, rough estimates on this many unknowns come first.
 _PILOT_ROUNDS, _PILOT_UNKNOWNS = 2, 1024
+_SHARP_SAMPLES = 1024  # of a kernel's record, up to which its matrix is quick to solve
 _MOST_ODDS = 1e4  # evidence that settles the units, however small a column is
 _DOMINANT = 100.0  # times the usual column
 _ROUNDING = 1e-9  # of the largest sample: what a change of basis may do to a 0
@@ -39,6 +40,9 @@ _OUTSIDE = Remark(
     Kind.EDGES,
     "What f beyond the record adds to g was estimated and taken off, and the band leaves out the "
     "error of that. Set outside to zero if f vanishes there.",
+)
+_SHARP = Remark(
+    Kind.METHOD, "A few spikes, jumps or kinks explain the data best, so f has that form."
 )
 _NO_BIAS = Remark(Kind.BAND, "This method's band shows the noise but not the bias.")
 
@@ -73,12 +77,17 @@ class BoundMethod:
 def choose_solver(
     problem: Problem, method: BoundMethod, wavelet: str
 ) -> tuple[Callable[[Problem], Fit], MethodSpec]:
-    """The solver, and the method that it runs. Here alone do a matrix and a kernel part."""
+    """The solver, and the method that it runs. Here alone do a matrix and a kernel part.
+
+    Only the method for matrices knows sharp signals. So once the noise is settled, a short record
+    goes to it if it finds one.
+    """
     check_wavelet(wavelet)
     is_kernel, spec = isinstance(problem.operator, MeasuredKernel), method.spec
     is_stationary = is_kernel and problem.noise.correlation is None
     if delegates := spec.traits.delegates:
-        spec = discovery.find("method", delegates["kernel" if is_stationary else "matrix"])
+        by_kernel = is_stationary and not _is_sharp(problem, wavelet)
+        spec = discovery.find("method", delegates["kernel" if by_kernel else "matrix"])
     if is_kernel and spec.traits.deconvolve:
         if not is_stationary:
             raise InputError(f"{spec.name} takes no covariance. Use auto, or give epsilon.")
@@ -86,6 +95,18 @@ def choose_solver(
     if is_kernel:
         _check_fits_a_matrix(problem)
     return partial(solve_by_matrix, method=replace(method, spec=spec), wavelet=wavelet), spec
+
+
+def _is_sharp(problem: Problem, wavelet: str) -> bool:
+    is_short = (
+        problem.g.ndim == 1 and max(problem.g.size, problem.operator.values.size) <= _SHARP_SAMPLES
+    )
+    if not is_short or problem.spectrum is None or problem.noise.colour:
+        return False
+    rows, columns = (Basis((side,), wavelet) for side in problem.matrix.shape)
+    with limit_blas_threads(rows.size):
+        posterior = _run_pilot(whiten(problem), rows, columns).posterior
+    return bool(posterior and posterior.is_sharp)
 
 
 def solve_by_matrix(problem: Problem, method: BoundMethod, wavelet: str) -> Fit:
@@ -117,6 +138,8 @@ def solve_by_matrix(problem: Problem, method: BoundMethod, wavelet: str) -> Fit:
     units = np.broadcast_to(problem.f_unit / system.column_units, f.shape)
     if np.ndim(system.column_units):
         notes.append(_scales_note(np.asarray(system.column_units)))
+    if run.posterior and run.posterior.is_sharp:
+        notes.append(_SHARP)
     if run.estimate.sd is None:
         notes.append(_NO_BIAS)
     return Fit(

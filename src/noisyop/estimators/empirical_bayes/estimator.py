@@ -22,6 +22,7 @@ from noisyop.estimators.empirical_bayes.model_averaging import (
 )
 from noisyop.estimators.empirical_bayes.operator_denoising import denoise_operator
 from noisyop.estimators.empirical_bayes.settings import SETTINGS
+from noisyop.estimators.empirical_bayes.sharp_priors import fit_sharp_priors
 from noisyop.linalg.reuse import reusable
 from noisyop.observation import Estimate, Observation
 from noisyop.registry.traits import method
@@ -46,8 +47,9 @@ def empirical_bayes(observation: Observation, nonnegative: bool = False) -> Esti
     Each of four priors makes f a sum of atoms (wavelets, cosines, periodic waves or singular
     vectors) with independent normal weights. Their variances, the hyperparameters, maximize the
     marginal likelihood p_k of g. The estimate is sum_k w_k E_k[f | g], with w_k proportional to
-    sqrt(p_k). With ``nonnegative``, sums of positive shapes compete too. The answer is a
-    ``Posterior``, unless K or g is all zero. docs/auto.md gives the formulas.
+    sqrt(p_k). Priors of a few spikes, jumps or kinks join in where they do better. With
+    ``nonnegative``, sums of positive shapes compete too. The answer is a ``Posterior``, unless K or
+    g is all zero. docs/auto.md gives the formulas.
     """
     basis = observation.basis
     scaled = _scale_model(
@@ -61,9 +63,14 @@ def empirical_bayes(observation: Observation, nonnegative: bool = False) -> Esti
     influence = _row_influence(first)
     visible = _count_visible_directions(first)
     noise = model.noise(first.posterior.mean**2 + first.posterior.variances)
+    resolved = float(first.posterior.resolved.sum())
     del first
-    answer = average_models(_fit_rivals(model, basis, level, start))
+    smooth = _fit_rivals(model, basis, level, start)
+    to_beat = SETTINGS.tempering * max(each.log_weight for each in smooth)
+    sharp = fit_sharp_priors(model, basis, start.noise, to_beat, resolved)
+    answer = average_models([*smooth, *sharp])
     evidence, fitted = SETTINGS.tempering * answer.log_weight, basis.dim(level)
+    level = basis.depth if sharp else level
     if nonnegative:
         level = basis.depth
         answer = average_nonnegative_models(model, basis, start.noise, answer, evidence)
@@ -79,6 +86,7 @@ def empirical_bayes(observation: Observation, nonnegative: bool = False) -> Esti
         operator_part=1 - model.floor / noise,
         visible=visible,
         fitted=fitted,
+        is_sharp=evidence > to_beat + 1e-9,
     )
 
 

@@ -59,6 +59,7 @@ class Posterior(Estimate):
     operator_part: Array
     visible: float
     fitted: int  # the number of slowest waves that ``root`` covers
+    is_sharp: bool  # a few spikes, jumps or kinks explain the data best
 
 
 def _model_weights(answers: Sequence[ModelPosterior]) -> Array:

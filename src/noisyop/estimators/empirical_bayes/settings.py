@@ -31,6 +31,12 @@ class CostLimits:
     faint_direction: float = 0.03  # in which all of f would show less than this, beside unit noise
     faint_atom: float = 1e-3  # an unused one whose prior adds less than this to the noise
     newton_steps: int = 100
+    most_atoms: int = 64  # spikes, jumps or kinks
+    moves_per_atom: int = 8  # of the search for them
+    blur_ratio: float = 1.3  # of one width of those atoms to the last
+    blur_patience: float = 10.0  # the loss in log evidence at which no wider ones are tried
+    blur_allowance: float = 8.0  # and that within which they enter the average
+    places: int = 12  # that the band allows for each
 
 
 class Calibrated:
@@ -68,6 +74,12 @@ class Calibrated:
     mean_shift: float = -0.5
     band_shift: float = 1.5
     widening_loss: float = 6.0  # in log evidence, beside 1 for each resolved weight
+
+    # For sharp signals. An atom has a place and a weight, so with this many there are half as many
+    # parameters as the smooth priors resolve.
+    atoms_per_direction: float = 0.25
+    cluster_reach: float = 2.5  # in the lengths that the smooth priors resolve
+    blur_lead: float = 3.0  # in log evidence, from which blurred atoms show that f is not sharp
 
     # For f >= 0:
     sparse_tempering: float = 4.0  # sums of shapes follow the noise more closely than smooth priors

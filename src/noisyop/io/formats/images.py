@@ -35,6 +35,8 @@ def open_tiff(path: Path) -> Variables:
             if _is_colour(first):
                 axis = -1 if first.axes.endswith("S") else -3
                 variables |= _channels(name, shape, load, axis)
+            elif axis_name := _channel_axis(first):
+                variables |= _numbered_channels(name, first, shape, load, axis_name)
             else:
                 inverted = ("the values were read as stored, although 0 is shown as white",)
                 variables[name] = Variable(shape, load, inverted * (page.photometric == 0))
@@ -72,6 +74,52 @@ def _is_colour(series: Any) -> bool:
     return "S" in series.axes and series.keyframe.photometric in (2, 6) and not is_stack
 
 
+def _channel_axis(series: Any) -> str:
+    """The channels of ImageJ or OME, or grey with alpha. tifffile's own stacks have neither."""
+    if "C" in series.axes and series.kind in ("imagej", "ome"):
+        return "C"
+    return (
+        "S"
+        if "S" in series.axes
+        and any(series.keyframe.extrasamples)
+        and series.shape[series.axes.index("S")] == 2
+        else ""
+    )
+
+
+def _numbered_channels(
+    name: str, series: Any, shape: tuple[int, ...], load: Callable[[], Any], axis_name: str
+) -> Variables:
+    """A channel must be named, since channels are no planes of a volume. Alpha must be opaque."""
+    axis = series.axes.index(axis_name) - len(series.axes)
+    single = tuple(np.delete(shape, axis).tolist())
+
+    def channel(number: int | None) -> Any:
+        planes = np.moveaxis(load().reshape(shape), axis, 0)
+        if axis_name == "S":
+            _check_opaque(planes[1])
+        elif number is None:
+            first = f"{name}/channel1".lstrip("/")
+            raise InputError(f"has {len(planes)} channels. Name one, as in FILE:{first}")
+        return np.atleast_2d(planes[number or 0].squeeze())
+
+    return {name: Variable(single, partial(channel, None))} | {
+        f"{name}/channel{number + 1}".lstrip("/"): Variable(
+            single, partial(channel, number), by_name_only=True
+        )
+        for number in range(shape[axis] if axis_name == "C" else 0)
+    }
+
+
+def _check_opaque(alpha: Any) -> None:
+    if (alpha != alpha.max()).any():
+        row, column = np.argwhere(alpha != alpha.max())[0][-2:]
+        raise InputError(
+            f"row {row + 1}, column {column + 1} is transparent, so its value is unknown. "
+            "Crop the image, or save it without transparency."
+        )
+
+
 def _check_whole(file: tifffile.TiffFile) -> None:
     """tifffile returns the planes that a truncated stack still has, and only logs the rest."""
     last, handle = file.pages[-1], file.filehandle
@@ -98,12 +146,8 @@ def _channels(name: str, shape: tuple[int, ...], load: Callable[[], Any], axis: 
 
     def channel(number: int | None) -> Any:
         planes = np.moveaxis(load(), axis, 0)
-        if len(planes) == 4 and (planes[3] != planes[3].max()).any():
-            row, column = np.argwhere(planes[3] != planes[3].max())[0][-2:]
-            raise InputError(
-                f"row {row + 1}, column {column + 1} is transparent, so its value is unknown. "
-                "Crop the image, or save it without transparency."
-            )
+        if len(planes) == 4:
+            _check_opaque(planes[3])
         if number is None and (planes[1:3] != planes[0]).any():
             red = f"{name}/red".lstrip("/")
             raise InputError(f"is a colour image. Name a channel, as in FILE:{red}")

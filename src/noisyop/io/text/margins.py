@@ -67,8 +67,11 @@ def is_total(row: Row) -> bool:
 
 
 def is_size(row: Row, rows: int, width: int) -> bool:
-    """A line such as "12 8" above a matrix of that shape."""
-    return row.whole and len(row) == 2 != width and sorted(row.values) == sorted([rows, width])
+    """A line such as "12 8" above a matrix of that shape, or "0 63" above 64 channels."""
+    if not (row.whole and len(row) == 2 != width):
+        return False
+    is_range = width == 1 and row.values[1] - row.values[0] + 1 == rows
+    return bool(is_range or sorted(row.values) == sorted([rows, width]))
 
 
 def is_numeric_header(row: Row, below: Array, labels: set[int], whole: bool) -> bool:

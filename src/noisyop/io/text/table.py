@@ -9,6 +9,18 @@ from noisyop.io.arrays import ComplexArray
 from noisyop.io.text import numbers
 from noisyop.io.text.numbers import Row
 
+_MISSING = (
+    "",
+    ".",
+    "na",
+    "n/a",
+    "#n/a",
+    "nan",
+    "null",
+    "none",
+    "<na>",
+)  # as statistics programs write it
+
 
 @dataclass(frozen=True)
 class Table:
@@ -25,10 +37,10 @@ class Table:
     gap: str  # the refusal that names an empty row among the data
     notes: list[str]
 
-    def take(self, columns: list[int]) -> Array:
-        wanted = set(columns)
+    def take(self, columns: list[int], *, allow_missing: bool = False) -> Array:
+        wanted, allowed = set(columns), _MISSING if allow_missing else ()
         for row in self.odd.values():
-            if bad := wanted & row.odd.keys():
+            if bad := [x for x in wanted & row.odd.keys() if row.odd[x].lower() not in allowed]:
                 raise row.refusal(min(bad))
         adjacent = columns == list(range(columns[0], columns[-1] + 1))  # which needs no copy
         return self.values[:, slice(columns[0], columns[-1] + 1) if adjacent else columns]

@@ -1,0 +1,72 @@
+"""Spikes, jumps and kinks are found, and smooth signals are not taken for them."""
+
+import numpy as np
+import pytest
+from scipy.linalg import toeplitz
+
+import noisyop
+from noisyop.estimators.empirical_bayes.settings import SETTINGS
+from noisyop.estimators.empirical_bayes.sharp_priors import Family, _Regression, _Support
+
+X = np.arange(200.0)
+KERNEL = np.exp(-0.5 * (np.arange(-15, 16) / 3) ** 2) / 7.52
+K = toeplitz(np.pad(KERNEL[15:], (0, 184)))
+SHARP = {
+    "spikes": 1.0 * (X == 40) - 0.6 * (X == 95) + 0.8 * (X == 150),
+    "jumps": 1.0 * (X > 30) - 1.6 * (X > 88) + 0.6 * (X > 160),
+    "kinks": np.interp(X, [0, 50, 90, 150, 199], [0, 0, 2, 0, 0]),
+}
+SMOOTH = {
+    "bell": np.exp(-0.5 * ((X - 70) / 7) ** 2),
+    "soft step": np.tanh((X - 80) / 5) - np.tanh((X - 150) / 7),
+    "narrow peaks": sum(np.exp(-0.5 * ((X - centre) / 2.2) ** 2) for centre in (50, 100, 140)),
+}
+
+
+def solved(f, monkeypatch, operator=K, **options):
+    """With the sharp priors, and without them."""
+    g = K @ f + 0.003 * np.random.default_rng(0).standard_normal(200)
+    ours = noisyop.solve(operator, g, 0, 0.003, **options)
+    monkeypatch.setattr(SETTINGS, "most_atoms", 0)
+    return ours, noisyop.solve(operator, g, 0, 0.003, **options)
+
+
+@pytest.mark.parametrize("order", [0, 1, 2])
+@pytest.mark.parametrize("width", [0, 1.5])
+def test_a_familys_design_is_the_operator_on_its_samples(order, width):
+    family = Family((200,), order, width)
+    atoms = [0, 7, 199, 200]
+    np.testing.assert_allclose(family.design(K)[:, atoms], K @ family.samples(atoms).T, atol=1e-10)
+
+
+def test_the_gain_of_each_move_is_the_change_in_evidence():
+    rng = np.random.default_rng(1)
+    regression = _Regression(rng.standard_normal((20, 9)), 3 * rng.standard_normal(20), 0.0)
+    support = _Support(regression, [2, 5], 0.7)
+    gains = support.candidates[0]
+    moved, added = (_Support(regression, atoms, 0.7).log_evidence for atoms in ([7, 5], [2, 5, 7]))
+    assert gains[0, 7] - gains[0, 2] == pytest.approx(moved - support.log_evidence)
+    assert gains[2, 7] - support.price == pytest.approx(added - support.log_evidence)
+
+
+@pytest.mark.parametrize("name", SHARP)
+@pytest.mark.parametrize(
+    "given",
+    [{}, {"operator": KERNEL, "kernel": "centred", "outside": "zero"}],
+    ids=["matrix", "kernel"],
+)
+def test_a_sharp_signal_gets_less_than_half_the_error_and_a_band_that_holds(
+    name, given, monkeypatch
+):
+    f = SHARP[name]
+    ours, smooth = solved(f, monkeypatch, **given)
+    assert np.linalg.norm(ours.f - f) < 0.5 * np.linalg.norm(smooth.f - f)
+    assert np.mean(((ours.lower <= f) & (f <= ours.upper))[f != 0]) > 0.8
+    assert any("spikes, jumps or kinks" in note for note in ours.notes)
+
+
+@pytest.mark.parametrize("name", SMOOTH)
+def test_a_smooth_signal_on_a_flat_ground_gets_no_worse(name, monkeypatch):
+    f = SMOOTH[name]
+    ours, smooth = solved(f, monkeypatch)
+    assert np.linalg.norm(ours.f - f) <= 1.05 * np.linalg.norm(smooth.f - f)
