@@ -6,6 +6,7 @@ from scipy.optimize import nnls
 from toy_problems import blur, relative_error
 
 from noisyop import InputError, solve
+from noisyop.estimators.empirical_bayes.settings import SETTINGS
 from noisyop.estimators.empirical_bayes.sparse_bayes import (
     PROFILES,
     build_dictionary,
@@ -40,7 +41,8 @@ def test_shapes_are_positive_and_sum_to_one(name, grid):
     np.testing.assert_allclose(atoms.sum(axis=1), 1)
 
 
-def test_it_is_far_better_than_clipping_and_keeps_the_total():
+def test_it_is_far_better_than_clipping_and_keeps_the_total(monkeypatch):
+    monkeypatch.setattr(SETTINGS, "most_atoms", 0)  # the prior of spikes needs no bound here
     free, result = (solve(K, K @ LINES + NOISE, 0, 1e-3, nonnegative=x) for x in (False, True))
     assert relative_error(result.f, LINES) < relative_error(free.f.clip(0), LINES) / 3
     assert (result.lower >= 0).all() & (result.f >= result.lower).all()

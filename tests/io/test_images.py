@@ -29,7 +29,9 @@ def by_pillow(path, stack, **options):
     "write",
     [
         lambda path, stack: tifffile.imwrite(path, stack, photometric="minisblack", byteorder=">"),
-        lambda path, stack: tifffile.imwrite(path, stack, imagej=True, compression="zlib"),
+        lambda path, stack: tifffile.imwrite(
+            path, stack, imagej=True, compression="zlib", metadata={"axes": "ZYX"}
+        ),
         page_by_page,
         by_pillow,
         lambda path, stack: by_pillow(path, stack, compression="tiff_lzw"),

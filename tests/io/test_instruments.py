@@ -31,6 +31,7 @@ def test_channels_are_no_planes_of_a_volume(tmp_path, kind):
     with pytest.raises(InputError, match=r"has 2 channels.*a\.tif:channel1"):
         read(str(path), "series")
     np.testing.assert_array_equal(read(f"{path}:channel2", "series").values, PLANES[:, 1])
+    np.testing.assert_array_equal(read(f"{path}:stack", "series").values, PLANES)
 
 
 def test_an_alpha_plane_is_dropped_if_it_is_opaque(tmp_path):

@@ -11,8 +11,8 @@ from noisyop._typing import Array
 from noisyop.errors import InputError, Kind, Remark
 from noisyop.io.arrays import as_array, check_sides
 from noisyop.measurement.kernels import MeasuredKernel, check_kernel
-from noisyop.measurement.operators import MeasuredMatrix, MeasuredOperator
-from noisyop.noise.models import NoiseModel, correlated_noise, stated_noise
+from noisyop.measurement.operators import MeasuredMatrix, MeasuredOperator, row_column_scales
+from noisyop.noise.models import NoiseModel, correlated_noise, recognize_noise, stated_noise
 from noisyop.noise.whittle import BinnedPeriodogram, WhittleFit
 from noisyop.uncertainty import Uncertainty
 
@@ -150,6 +150,11 @@ def build_problem(
         noise = correlated_noise(covariance, data)
 
     K, g, notes = operators.mean(axis=0), data.mean(axis=0), []
+    # Rows or columns in units of their own also have noise that follows their size.
+    if not (noise.source and operator_noise.source) and (kernel or not row_column_scales(K)):
+        noise = noise if noise.source else recognize_noise(g, "g") or noise
+        if not operator_noise.source:
+            operator_noise = recognize_noise(K, "K") or operator_noise
     rows = _recorded_rows(g) if noise.count and g.ndim == 1 else slice(0, g.size)
     if rows != slice(0, g.size):
         text = f"Only rows {rows.start + 1} to {rows.stop} of g hold counts."

@@ -140,8 +140,10 @@ def find_growing_noise(values: Array) -> GrowingNoise | None:
         float(np.mean(x / level**power)) * (np.pi / 2) ** 0.5 for x in (fourth, sixth)
     )
     relative = factor * np.quantile(level, 0.9) ** (power - 1)  # to the larger values
+    is_steady = np.median(fourth / level**power) > _STEADY * MEDIAN_MODULUS * factor  # no mere jump
     if (
         costs[0] - costs[power] < _LEAST_LEAD
+        or not is_steady
         or higher < 0.85 * factor
         or not 1e-3 < relative < 0.25
     ):

@@ -121,7 +121,7 @@ def stated_noise(stated: Any, repeats: Array, name: str, owner: str) -> NoiseMod
         sd = _check_sd(stated, repeats.shape[1:], name, owner)
         return NoiseModel.independent(sd / number**0.5, f"given{of_mean}")
     if number == 1:
-        return _recognize(repeats[0], owner) or NoiseModel.independent(0.0, source="")
+        return NoiseModel.independent(0.0, source="")
     unit = np.abs(repeats).max() or 1.0
     variance = np.var(repeats / unit, axis=0, ddof=1).mean()
     return NoiseModel.independent(unit * np.sqrt(variance / number), f"estimated{of_mean}")
@@ -149,7 +149,7 @@ def correlated_noise(covariance: Any, repeats: Array) -> NoiseModel:
     return NoiseModel(sd=of_mean, source=source, warnings=warnings, correlation=correlation)
 
 
-def _recognize(values: Array, owner: str) -> NoiseModel | None:
+def recognize_noise(values: Array, owner: str) -> NoiseModel | None:
     """Counts, or other noise that grows with the values."""
     unit = float(np.abs(values).max()) or 1.0
     if (found := find_growing_noise(values / unit)) is None:

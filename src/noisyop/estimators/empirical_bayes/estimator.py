@@ -86,7 +86,7 @@ def empirical_bayes(observation: Observation, nonnegative: bool = False) -> Esti
         operator_part=1 - model.floor / noise,
         visible=visible,
         fitted=fitted,
-        is_sharp=evidence > to_beat + 1e-9,
+        is_sharp=bool(sharp),
     )
 
 

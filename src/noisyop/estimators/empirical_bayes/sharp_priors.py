@@ -9,6 +9,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -157,12 +158,26 @@ class _Support:
             is_urgent = gains[-1, newcomer] > 4 * (gains[mover, place] - held[mover])
             changes.insert(len(changes) - (is_urgent and place != atoms[mover]), [*atoms, newcomer])
         variance = float(np.mean(self.weights**2)) or self.variance
-        for change in changes:
+        for change in chain(changes, self._joint_moves()):
             if (
                 other := _Support(self.regression, change, variance)
             ).log_evidence > self.log_evidence + 1e-3:
                 return other
         return None
+
+    def _joint_moves(self) -> Iterator[list[int]]:
+        """Gauss-Newton steps in all places at once, where moving any one alone would lose."""
+        design, atoms = self.regression.design, np.array(self.atoms)
+        last = design.shape[1] - 2  # then comes the constant
+        free = atoms <= last
+        ahead, behind = np.minimum(atoms[free] + 1, last), np.maximum(atoms[free] - 1, 0)
+        slopes = (design[:, ahead] - design[:, behind]) / 2 * self.weights[free]
+        step = np.linalg.lstsq(np.c_[design[:, atoms], slopes], self.residual)[0][len(atoms) :]
+        for length in (1, 0.5):
+            moved = atoms.copy()
+            moved[free] = np.round(atoms[free] + length * step).clip(0, last)
+            if len(set(moved)) == len(atoms) and (moved != atoms).any():
+                yield moved.tolist()
 
 
 def _search(regression: _Regression, most: int, start: list[int] | None = None) -> _Support:
@@ -221,15 +236,12 @@ def fit_sharp_priors(
     tried = [*sharp, *(each for start in sharp for each in _blurred(start, fit))]
     tried = [each for each in tried if not each.is_clustered(reach)]
     top = max(each.evidence for each in tried)
-    kept = [x for x in tried if x.evidence > top - SETTINGS.blur_allowance]
-    answer = average_models([_posterior(x.support, x.family) for x in kept])
-    if top < best + SETTINGS.blur_lead:
-        return [answer]
-    # The features are rounded, so the atoms won only by leaving the rest of f flat. They may well
-    # have the wrong profile. Bells get no more weight than the smooth priors, and the others none.
-    if max(kept, key=lambda each: each.evidence).family.order:
+    # A source between two samples is a narrow bell. If wider atoms do clearly better, the features
+    # are rounded, and sharp ones beat the smooth priors only by leaving the rest of f flat.
+    if top > SETTINGS.blur_lead + max(x.evidence for x in tried if x.family.width < 1):
         return []
-    return [answer._replace(log_weight=rival_evidence / SETTINGS.tempering)]
+    kept = [each for each in tried if each.evidence > top - SETTINGS.blur_allowance]
+    return [average_models([_posterior(each.support, each.family) for each in kept])]
 
 
 class _Tried(NamedTuple):
@@ -243,13 +255,18 @@ class _Tried(NamedTuple):
         return cls(family, support, support.charged_evidence)
 
     def is_clustered(self, reach: float) -> bool:
-        """Whether half of the atoms have one of their sign within reach, as on a rounded feature."""
+        """Whether half of the atoms have one of their sign within reach, as on a rounded feature.
+
+        Kinks are within reach of the next at any distance, since a curve bends one way for long.
+        """
         atoms, shape = np.array(self.support.atoms), self.family.shape
         placed = atoms < math.prod(shape)
         places, signs = (
             np.transpose(np.unravel_index(atoms[placed], shape)),
             np.sign(self.support.weights[placed]),
         )
+        if self.family.order == 2:
+            places, reach = np.argsort(np.argsort(places, axis=0), axis=0), 1
         near = (np.linalg.norm(places[:, None] - places, axis=2) <= reach) & (
             signs[:, None] == signs
         )

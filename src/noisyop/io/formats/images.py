@@ -92,6 +92,7 @@ def _numbered_channels(
 ) -> Variables:
     """A channel must be named, since channels are no planes of a volume. Alpha must be opaque."""
     axis = series.axes.index(axis_name) - len(series.axes)
+    prefix = f"{name}/".lstrip("/")
     single = tuple(np.delete(shape, axis).tolist())
 
     def channel(number: int | None) -> Any:
@@ -99,16 +100,19 @@ def _numbered_channels(
         if axis_name == "S":
             _check_opaque(planes[1])
         elif number is None:
-            first = f"{name}/channel1".lstrip("/")
-            raise InputError(f"has {len(planes)} channels. Name one, as in FILE:{first}")
+            raise InputError(
+                f"has {len(planes)} channels. Name one, as in FILE:{prefix}channel1, or if they are "
+                f"the planes of a stack, give FILE:{prefix}stack"
+            )
         return np.atleast_2d(planes[number or 0].squeeze())
 
-    return {name: Variable(single, partial(channel, None))} | {
-        f"{name}/channel{number + 1}".lstrip("/"): Variable(
-            single, partial(channel, number), by_name_only=True
-        )
-        for number in range(shape[axis] if axis_name == "C" else 0)
-    }
+    variables = {name: Variable(single, partial(channel, None))}
+    if axis_name == "C":
+        variables[f"{prefix}stack"] = Variable(shape, load, by_name_only=True)
+        for number in range(shape[axis]):
+            one = Variable(single, partial(channel, number), by_name_only=True)
+            variables[f"{prefix}channel{number + 1}"] = one
+    return variables
 
 
 def _check_opaque(alpha: Any) -> None:

@@ -130,7 +130,7 @@ def _whole(path: Path, decimal: Decimal | None, is_matrix: bool) -> Table:
     split = split or split_text(_lines(path), decimal)
     table = _table(split, is_matrix, run)
     line, comments = table.first.line, set(split.comments)
-    if table.values.shape[1] == 1 and not table.names and line + 1 in comments and line > 1:
+    if table.values.shape[1] == 1 and line + 1 in comments and line > 1:
         raise InputError(
             f"line {line}: a number alone under a title may be a setting, or the first value. If it "
             f"is a value, delete the comment in line {line + 1}."
