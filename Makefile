@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: all test test-slow lint benchmarks
+.PHONY: all test test-slow lint benchmarks docs
 
 all: .venv/installed
 	@$(BIN)/noisyop run
@@ -16,6 +16,12 @@ lint: .venv/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: .venv/installed
+	rm -rf build/source build/site && mkdir -p build/source
+	cp -r README.md CONTRIBUTING.md LICENSE CITATION.cff docs examples build/source
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs build/source build/site
+	@echo "The manual is build/site/index.html"
 
 benchmarks: .venv/installed
 	$(BIN)/pip install --quiet --editable ".[benchmarks]"

@@ -13,12 +13,17 @@ studies:
     methods: [linear, nonlinear1]
     expect: match
 
-  torus:
+  torus: &torus
     description: The rate on the surface of a torus in space.
     operator: {name: single_layer, boundary: torus}
     signal: {name: dense, s: 2}
     d: 2
-    max_level: 6 # as advised: on the planned grids the standard deviation of `linear` bends
-    resolution: 7
-    methods: [linear, nonlinear1]
+    methods: [nonlinear1]
     expect: match
+
+  torus_finer:
+    <<: *torus
+    description: On the planned grids the noise of `linear` still bends. These are the advised ones.
+    max_level: 6
+    resolution: 7
+    methods: [linear]

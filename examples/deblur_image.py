@@ -1,4 +1,8 @@
-"""Deblurs a simulated micrograph with a point-spread function that was itself measured, on a bead.
+"""
+What does the specimen look like without the blur?
+==================================================
+
+Deblurs a simulated micrograph with a point-spread function that was itself measured, on a bead.
 
 Both are photon counts, and the specimen goes on outside the frame.
 """
@@ -7,7 +11,6 @@ import numpy as np
 from scipy.signal import fftconvolve
 
 import noisyop
-from noisyop.report.solution_figure import solution_figure
 
 SIDE, REACH = 160, 10  # pixels: of the frame, and of the blur
 
@@ -42,5 +45,6 @@ if __name__ == "__main__":
     corner[:40, :40] = 1
     total, sd = result.functional(corner)
     print(f"Light in a corner: {total:.2f} +- {sd:.2f} beads; truly {np.vdot(corner, truth):.2f}.")
-    solution_figure(result, "", "").savefig("deblurred.png")
+    figure = result.plot()
+    figure.savefig("deblurred.png")
     print("Wrote deblurred.png.")

@@ -1,4 +1,8 @@
-"""Deconvolves photon counts by a measured instrument response, itself made of counts."""
+"""
+How long does the fluorescence last?
+====================================
+
+Deconvolves photon counts by a measured instrument response, itself made of counts."""
 
 import numpy as np
 
@@ -25,3 +29,4 @@ if __name__ == "__main__":
     result = deconvolve()
     print(result.summary())
     print(f"Mean lifetime {mean_lifetime(result.f):.1f} channels; the truth is {LIFETIME}.")
+    figure = result.plot()

@@ -1,4 +1,8 @@
-"""Functional linear regression: Y = integral of X(t) beta(t) dt + U, for Brownian curves X.
+"""
+Which part of a curve predicts the outcome?
+===========================================
+
+Functional linear regression: Y = integral of X(t) beta(t) dt + U, for Brownian curves X.
 
 The empirical covariance C and cross-covariance c satisfy c = C beta + mean(X U). Both have errors
 of order n^-1/2, but they come from the same curves, and only that last term remains. Its covariance
@@ -27,13 +31,19 @@ def estimate_slope(curves: np.ndarray, y: np.ndarray) -> noisyop.Solution:
     return result
 
 
-def relative_error(n: int) -> float:
+def simulate(n: int) -> tuple[np.ndarray, np.ndarray]:
     rng = np.random.default_rng(0)
     curves = np.cumsum(rng.standard_normal((n, len(TIMES))), axis=1) / np.sqrt(len(TIMES))
     y = curves @ BETA / len(TIMES) + 0.2 * rng.standard_normal(n)
-    return float(np.linalg.norm(estimate_slope(curves, y).f - BETA) / np.linalg.norm(BETA))
+    return curves, y
+
+
+def relative_error(n: int) -> float:
+    return float(np.linalg.norm(estimate_slope(*simulate(n)).f - BETA) / np.linalg.norm(BETA))
 
 
 if __name__ == "__main__":
     for size in (200, 2000, 20_000):
         print(f"{size} curves: relative error {relative_error(size):.3f}")
+    result = estimate_slope(*simulate(2000))
+    figure = result.plot()

@@ -1,4 +1,8 @@
-"""A regression curve whose regressor shares a cause with the error."""
+"""
+What is the effect of X, when it shares a cause with the error?
+===============================================================
+
+A regression curve whose regressor shares a cause with the error."""
 
 import numpy as np
 
@@ -20,3 +24,4 @@ if __name__ == "__main__":
     print(result.summary(), "     x  truth      f  lower  upper", sep="\n")
     for row in np.c_[result.x, truth(result.x), result.f, result.lower, result.upper][::7]:
         print(*(f"{value:6.2f}" for value in row))
+    figure = result.plot()

@@ -1,8 +1,14 @@
-"""Writes a measured spectrometer response K.csv and a spectrum g.csv, to try the command on."""
+"""
+Which spectrum went into the spectrometer?
+==========================================
+
+Writes a measured spectrometer response K.csv and a spectrum g.csv, and solves for f."""
 
 from pathlib import Path
 
 import numpy as np
+
+import noisyop
 
 
 def write_files(folder: Path) -> np.ndarray:
@@ -18,4 +24,7 @@ def write_files(folder: Path) -> np.ndarray:
 
 if __name__ == "__main__":
     write_files(Path())
-    print("Wrote K.csv and g.csv. Next: noisyop solve K.csv g.csv --out f.csv")
+    print("Wrote K.csv and g.csv. This does the same: noisyop solve K.csv g.csv --out f.csv")
+    result = noisyop.solve(np.loadtxt("K.csv", delimiter=","), np.loadtxt("g.csv"))
+    print(result.summary())
+    figure = result.plot()

@@ -108,12 +108,12 @@ class Observation:
         return DenseOperator(self.block(level)[0])
 
     def residual_variance(self, squared_norm: Any) -> Any:
-        """epsilon^2 + delta^2 |f|^2: the variance of an entry of g - K f at the true f.
+        """``epsilon^2 + delta^2 |f|^2``: the variance of an entry of g - K f at the true f.
 
         Parameters
         ----------
         squared_norm
-            |f|^2, or an array of them.
+            ``|f|^2``, or an array of them.
         """
         return self.epsilon**2 + self.delta**2 * squared_norm
 

@@ -39,7 +39,8 @@ class _Display(logging.Handler):
 @contextmanager
 def showing_progress() -> Iterator[None]:
     logger, display = logging.getLogger("noisyop"), _Display()
-    level = logger.level
+    level, propagated = logger.level, logger.propagate
+    logger.propagate = False  # or a handler of the user's would show each step again
     logger.addHandler(display)
     logger.setLevel(logging.INFO)
     try:
@@ -47,5 +48,6 @@ def showing_progress() -> Iterator[None]:
     finally:
         logger.removeHandler(display)
         logger.setLevel(level)
+        logger.propagate = propagated
         if display.bar.live.is_started:
             display.bar.stop()

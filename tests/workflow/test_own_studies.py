@@ -49,7 +49,7 @@ def test_another_workflow_uses_ours_as_a_module(tmp_path, reference):
 
 
 def test_a_stage_is_added_and_a_path_edited_in_the_workflow_alone(finished):
-    guide = (ROOT / "docs" / "architecture.md").read_text()
+    guide = (ROOT / "CONTRIBUTING.md").read_text().split("## Adding a stage")[1]
     rule, script = re.findall(r"```(?:snakemake|python)\n(.*?)```", guide, re.DOTALL)
     shutil.copytree(ROOT / "workflow", finished / "workflow")
     shutil.copy(ROOT / "Snakefile", finished.folder)

@@ -1,4 +1,4 @@
-# What all rules share. docs/architecture.md shows the graph, and how to add a stage.
+# What all rules share. docs/architecture.md shows the graph.
 from noisyop.study import resources as estimated
 from noisyop.workflow.launch import launch
 from noisyop.workflow.plan import operator_label
