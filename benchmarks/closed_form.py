@@ -50,7 +50,7 @@ def _eigenvalues(observation, t: float) -> np.ndarray:
     return 2.0 ** (-t * observation.basis.levels)
 
 
-# ---- Plain methods, for any operator and for noise in it too --------------------------------------
+# ---- Plain methods, for any operator and for noise in it too ----
 # x is the larger noise level, and `scale` is the method's own constant.
 
 
@@ -73,7 +73,7 @@ def plain_cut_off(K, g, delta, epsilon, t, growth: float, scale: float):
     return vectors[:, kept] @ (g @ K @ vectors[:, kept] / squares[kept])
 
 
-# ---- Methods that lean on the grid: they know neither s nor the noise, and have no rate -----------
+# ---- Methods that lean on the grid: they know neither s nor the noise, and have no rate ----
 
 
 def invert_then_average(K, g):

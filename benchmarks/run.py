@@ -28,8 +28,9 @@ QUICK = [
     *("pipeline.estimation", "pipeline.benchopt"),
     *("scale.replicates", "scale.memory"),
     "reading.text",
+    "release.verdict",
 ]
-LONG = ["scale.planned_million", "scale.size", "pipeline.cores"]
+LONG = ["scale.planned_million", "scale.size", "pipeline.cores", "release.studies"]
 BENCHMARKS = {place.partition(".")[2]: place.partition(".")[0] for place in QUICK + LONG}
 # These measure accuracy, and print tables of their own.
 SCRIPTS = [

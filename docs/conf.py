@@ -1,4 +1,4 @@
-"""Builds the manual as a site. `make docs` copies the pages into build/source and runs Sphinx there.
+"""Builds the manual as a site, from the copy of the pages that `make docs` puts in build/source.
 
 The references are generated from the code, and the contents from the README's table.
 """
@@ -28,6 +28,7 @@ myst_heading_anchors = 3
 autodoc_typehints, autodoc_member_order = "none", "bysource"
 napoleon_use_ivar = True
 html_theme, html_title = "furo", "noisyop"
+html_show_copyright = False
 suppress_warnings = ["config.cache"]  # the gallery's settings hold a function
 
 

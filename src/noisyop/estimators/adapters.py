@@ -44,7 +44,7 @@ def _call_on_samples(function: Callable[[Array, Array], object], problem: Observ
 
 
 def _wavelets(basis: Basis) -> Array:
-    """The samples of each wavelet, one a row. Products with them beat filtering with long filters."""
+    """The samples of each wavelet, one a row. A product with them is faster than long filters."""
     make = _tabulate if basis.size <= KEPT_DIMENSION else _tabulate.__wrapped__
     return make(basis)
 

@@ -170,7 +170,7 @@ def run_on_grid(
 
 
 def ends_early(observation: Observation, level: int, estimate: Callable[[], Array | None]) -> bool:
-    """Whether (6.1) ends the ``damped`` grid on this level, before the method's estimate damps it."""
+    """Whether (6.1) ends the ``damped`` grid on this level, before the method damps it."""
     if level >= observation.basis.depth or _is_stable(observation, level + 1):
         return False
     f = estimate()

@@ -20,8 +20,9 @@ from noisyop.study.specs import Study
 from noisyop.theorems import Setting, abscissa
 
 _LEANS_ON_THE_GRID = (
-    "The error depends on the grid: at a fixed noise level {}. The grid follows from the true s, so "
-    "the slopes are partly its work. Let the method choose its smoothing from the noise or the data."
+    "The error depends on the grid: at a fixed noise level {}. The grid follows from the true s, "
+    "so the slopes are partly its work. Let the method choose its smoothing from the noise or the "
+    "data."
 )
 _BELOW_THE_BOUND = (
     "It is below the lower bound at {} of {} noise levels. The bound is for the worst problem of a "

@@ -86,7 +86,7 @@ def summarize(
 
 
 def _signals(basis: Basis, truth: Truth, worst: list[int]) -> tuple[Signal, Signal]:
-    """f, and the loss's target. A ball has whichever of its two whole signals was worst more often."""
+    """f, and the loss's target. For a ball, `dense` or `sparse`: whichever was worst more."""
     rows: Any = [max((0, 1), key=worst.count)] if worst else slice(None)
     signal = Signal(basis, truth.f[rows], truth.energy[rows])
     return signal, Signal(basis, truth.target[rows], truth.target_energy[rows])

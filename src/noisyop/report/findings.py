@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from enum import Enum
 from itertools import groupby
 
-from noisyop.rates.tables import HypothesisRow, RateRow, Summary, leaderboard
+from noisyop.rates.tables import HypothesisRow, RateRow, Summary
+from noisyop.report.frames import leaderboard
 from noisyop.report.style import counted, joined, outcome
 from noisyop.study.specs import Call, Study
 

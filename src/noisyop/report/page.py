@@ -13,7 +13,7 @@ import jinja2
 import yaml
 
 from noisyop.io.manifest import OVERVIEW
-from noisyop.rates.tables import Summary, gather_tables, leaderboard
+from noisyop.rates.tables import Summary
 from noisyop.report.findings import (
     Question,
     ReportedRate,
@@ -23,6 +23,7 @@ from noisyop.report.findings import (
     purpose,
     reported_rates,
 )
+from noisyop.report.frames import gather_tables, leaderboard
 from noisyop.report.paper_claims import tested_claims
 from noisyop.report.phase_figure import phase_families, phase_figure
 from noisyop.report.rate_figures import elbow_figure, forest_figure

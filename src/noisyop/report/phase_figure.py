@@ -14,7 +14,7 @@ from noisyop.report.style import new_figure
 
 
 def phase_families(summaries: Sequence[Summary]) -> dict[str, list[RateRow]]:
-    """The first method's rows, in each family of studies with at least three values of s and of p."""
+    """The first method's rows, in each family with at least three values of s and of p."""
     found = {}
     for family, group in groupby(summaries, lambda summary: summary.study.family):
         rows = [

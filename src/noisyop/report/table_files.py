@@ -8,7 +8,8 @@ from dataclasses import asdict
 
 import pandas as pd
 
-from noisyop.rates.tables import Summary, gather_tables
+from noisyop.rates.tables import Summary
+from noisyop.report.frames import gather_tables
 from noisyop.report.style import caption
 from noisyop.study import storage
 

@@ -76,7 +76,7 @@ def _check_values(values: object, shape: tuple[int, ...]) -> Array:
 
 @dataclass(frozen=True)
 class Truth:
-    """What ``write_truth`` stores. ``f``, ``Kf`` and ``energy`` have a row for each shift or member."""
+    """What ``write_truth`` stores. The signal's arrays have a row for each shift or member."""
 
     study: str
     seed: int

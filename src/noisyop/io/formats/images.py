@@ -101,8 +101,8 @@ def _numbered_channels(
             _check_opaque(planes[1])
         elif number is None:
             raise InputError(
-                f"has {len(planes)} channels. Name one, as in FILE:{prefix}channel1, or if they are "
-                f"the planes of a stack, give FILE:{prefix}stack"
+                f"has {len(planes)} channels. Name one, as in FILE:{prefix}channel1, or if they "
+                f"are the planes of a stack, give FILE:{prefix}stack"
             )
         return np.atleast_2d(planes[number or 0].squeeze())
 

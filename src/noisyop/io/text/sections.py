@@ -132,8 +132,8 @@ def _whole(path: Path, decimal: Decimal | None, is_matrix: bool) -> Table:
     line, comments = table.first.line, set(split.comments)
     if table.values.shape[1] == 1 and line + 1 in comments and line > 1:
         raise InputError(
-            f"line {line}: a number alone under a title may be a setting, or the first value. If it "
-            f"is a value, delete the comment in line {line + 1}."
+            f"line {line}: a number alone under a title may be a setting, or the first value. "
+            f"If it is a value, delete the comment in line {line + 1}."
         )
     return table
 
