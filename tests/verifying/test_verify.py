@@ -122,7 +122,7 @@ def test_a_notebook_shows_progress_and_the_result():
         kernel.execute_interactive(cell, timeout=300, output_hook=messages.append)
     contents = {x["msg_type"]: x["content"] for x in messages}
     assert "error" not in contents, contents["error"]
-    assert "jobs done" in contents["stream"]["text"]
+    assert any("jobs done" in x["content"].get("text", "") for x in messages)
     page = contents["execute_result"]["data"]["text/html"]
     assert all(x in page for x in ("Tikhonov: match", "source condition", "<img"))
 
