@@ -98,13 +98,13 @@ def find_dependence(trials: list[Any], allowed: float) -> str:
     squared_bias, variance, beyond = np.moveaxis(np.array(trials), 2, 0)
     noise = (variance + beyond).clip(1e-300)
     earlier, last = np.mean(np.diff(beyond) / noise[:, -1:], axis=0)
-    if last > max(_SETTLING * earlier, _NEGLIGIBLE):
-        factor = np.median(noise[:, -1] / noise[:, -2])
-        return f"its variance does not settle, and the last level multiplied it by {factor:.2g}"
+    factor = np.median(noise[:, -1] / noise[:, -2])
+    if last > _SETTLING * earlier and min(last, factor - 1) > _NEGLIGIBLE:
+        return f"its variance does not settle, and the last level multiplied it by {factor:.3g}"
     for name, squared in (("bias", squared_bias), ("noise", variance)):
         logs = np.log(squared.clip(1e-300)) / 2
         drift = (logs[:, -1] - logs[:, 0]) / 2
         margin = stdtrit(len(drift) - 1, 0.975) * drift.std(ddof=1) / len(drift) ** 0.5
         if abs(drift.mean()) - margin > allowed:
-            return f"each finer level multiplies its {name} by {math.exp(drift.mean()):.2g}"
+            return f"each finer level multiplies its {name} by {math.exp(drift.mean()):.3g}"
     return ""
