@@ -16,7 +16,8 @@ PROBE = """<script>onload = () => { document.title = JSON.stringify([...Array(2)
         fits: page.documentElement.scrollWidth <= view.innerWidth,
         tables_fit: [...page.querySelectorAll(".verdicts")].every(
             x => x.offsetWidth <= x.parentElement.offsetWidth),
-        opens_on_findings: top(".findings") < 250 && top("#unexpected") < top("#verdicts"),
+        opens_on_findings: top(".claims") < 250 && top(".findings") < top("#verdicts")
+            && top("#unexpected") < top("#verdicts"),
         plot_before_tables: top(".forest") < top("#verdicts"),
         rows: page.querySelectorAll("#verdict-table .row").length,
         controls: page.querySelectorAll("#control-table .row").length,

@@ -56,7 +56,7 @@ def test_a_parameter_reruns_its_method_and_going_back_is_not_stale(finished, ref
 def test_studies_share_an_operator_but_not_their_draws(finished):
     studies = {"a": small_study(), "b": small_study()}
     (finished / "config.yaml").write_text(yaml.safe_dump({"studies": studies}))
-    assert finished.snakemake(TABLES).jobs == {"realize": 1, "estimate": 1, **LATER}
+    assert finished.snakemake(TABLES).jobs == {"realize": 1, "bound": 1, "estimate": 1, **LATER}
     assert pd.read_csv(finished / TABLES)["rmse"].is_unique
 
 

@@ -79,6 +79,7 @@ class Calibrated:
     # parameters as the smooth priors resolve.
     atoms_per_direction: float = 0.25
     cluster_reach: float = 2.5  # in the lengths that the smooth priors resolve
+    long_staircase: int = 6  # jumps of one sign in a row. Six random signs agree once in 32 times
     blur_lead: float = 3.0  # in log evidence, from which blurred atoms show that f is not sharp
 
     # For f >= 0:

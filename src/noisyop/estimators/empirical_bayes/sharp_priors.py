@@ -9,7 +9,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import chain
+from itertools import chain, groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -258,6 +258,7 @@ class _Tried(NamedTuple):
         """Whether half of the atoms have one of their sign within reach, as on a rounded feature.
 
         Kinks are within reach of the next at any distance, since a curve bends one way for long.
+        A long staircase of jumps counts too, since it may stand for a decay.
         """
         atoms, shape = np.array(self.support.atoms), self.family.shape
         placed = atoms < math.prod(shape)
@@ -265,6 +266,9 @@ class _Tried(NamedTuple):
             np.transpose(np.unravel_index(atoms[placed], shape)),
             np.sign(self.support.weights[placed]),
         )
+        runs = (len(list(run)) for _, run in groupby(signs[np.argsort(atoms[placed])]))
+        if self.family.order == 1 and max(runs, default=0) >= SETTINGS.long_staircase:
+            return True
         if self.family.order == 2:
             places, reach = np.argsort(np.argsort(places, axis=0), axis=0), 1
         near = (np.linalg.norm(places[:, None] - places, axis=2) <= reach) & (
