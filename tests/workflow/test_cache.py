@@ -31,6 +31,7 @@ def test_a_second_run_and_a_reformatted_config_do_nothing(finished):
     assert "Nothing to be done" in finished.snakemake().text
 
 
+@pytest.mark.slow
 def test_only_what_is_new_is_computed_and_the_result_is_that_of_a_fresh_run(finished, tmp_path):
     changes = {"methods": {"nonlinear2": None, "linear": {"level": "a_priori"}}}
     run = finished.configure(**changes).snakemake(TABLES)
@@ -43,6 +44,7 @@ def test_only_what_is_new_is_computed_and_the_result_is_that_of_a_fresh_run(fini
     assert fresh.tables() == finished.tables()
 
 
+@pytest.mark.slow
 def test_a_parameter_reruns_its_method_and_going_back_is_not_stale(finished, reference):
     run = finished.configure(methods={"linear": {"level": 1}}).snakemake()
     assert (run.computed, "discretize" in run.jobs, "realize" in run.jobs) == (8, False, False)
@@ -112,7 +114,7 @@ def test_a_plug_in_its_helper_and_its_data_rerun_just_what_depends_on_them(proje
     (project / "helper.py").write_text("FACTOR = 3\n")
     assert rerun() == ({"estimate": 1, **LATER}, 2)
     np.savetxt(project / "f.csv", np.full(16, 2))
-    assert rerun() == ({"realize": 1, "estimate": 2, **LATER}, 4)
+    assert rerun() == ({"realize": 1, "bound": 1, "estimate": 2, **LATER}, 4)
     np.savetxt(project / "K.csv", 2 * np.eye(16), delimiter=",")
     assert "discretize" in project.snakemake("--dry-run").jobs
 
