@@ -33,6 +33,7 @@ class CostLimits:
     newton_steps: int = 100
     most_atoms: int = 64  # spikes, jumps or kinks
     moves_per_atom: int = 8  # of the search for them
+    least_blur: float = 0.08  # the first width of blurred atoms, over the reach of a cluster
     blur_ratio: float = 1.3  # of one width of those atoms to the last
     blur_patience: float = 10.0  # the loss in log evidence at which no wider ones are tried
     blur_allowance: float = 8.0  # and that within which they enter the average

@@ -233,13 +233,18 @@ def fit_sharp_priors(
     best = max((x.evidence for x in sharp if not x.is_clustered(reach)), default=-math.inf)
     if best < rival_evidence:
         return []
-    tried = [*sharp, *(each for start in sharp for each in _blurred(start, fit))]
-    tried = [each for each in tried if not each.is_clustered(reach)]
+    tried = [each for each in sharp if not each.is_clustered(reach)]
+    for each in chain(*(_blurred(start, fit, reach) for start in sharp)):
+        if each.is_clustered(reach):
+            continue
+        # A source between two samples is a narrow bell. If wider atoms do clearly better, the
+        # features are rounded, and sharp ones beat the smooth priors only by leaving the rest flat.
+        if each.family.width < 1:
+            best = max(best, each.evidence)
+        elif each.evidence > best + SETTINGS.blur_lead:
+            return []
+        tried.append(each)
     top = max(each.evidence for each in tried)
-    # A source between two samples is a narrow bell. If wider atoms do clearly better, the features
-    # are rounded, and sharp ones beat the smooth priors only by leaving the rest of f flat.
-    if top > SETTINGS.blur_lead + max(x.evidence for x in tried if x.family.width < 1):
-        return []
     kept = [each for each in tried if each.evidence > top - SETTINGS.blur_allowance]
     return [average_models([_posterior(each.support, each.family) for each in kept])]
 
@@ -277,9 +282,9 @@ class _Tried(NamedTuple):
         return bool(2 * np.sum(near.sum(axis=1) > 1) >= len(places))
 
 
-def _blurred(last: _Tried, fit: Callable[[Family], _Support]) -> Iterator[_Tried]:
-    """The same atoms, ever wider, until that clearly does worse."""
-    best, width = last.evidence, 0.6
+def _blurred(last: _Tried, fit: Callable[[Family], _Support], reach: float) -> Iterator[_Tried]:
+    """The same atoms, ever wider, until that clearly does worse. Far below the reach none differ."""
+    best, width = last.evidence, max(0.6, SETTINGS.least_blur * reach)
     while width < max(last.family.shape) / 8 and last.evidence > best - SETTINGS.blur_patience:
         yield (last := _Tried.of(replace(last.family, width=width), fit))
         best, width = max(best, last.evidence), width * SETTINGS.blur_ratio
