@@ -283,7 +283,7 @@ class _Tried(NamedTuple):
 
 
 def _blurred(last: _Tried, fit: Callable[[Family], _Support], reach: float) -> Iterator[_Tried]:
-    """The same atoms, ever wider, until that clearly does worse. Far below the reach none differ."""
+    """The same atoms, ever wider, until that clearly does worse. Very narrow ones are alike."""
     best, width = last.evidence, max(0.6, SETTINGS.least_blur * reach)
     while width < max(last.family.shape) / 8 and last.evidence > best - SETTINGS.blur_patience:
         yield (last := _Tried.of(replace(last.family, width=width), fit))
