@@ -230,10 +230,10 @@ def fit_sharp_priors(
         _Tried.of(Family(basis.shape, order), fit) for order in range(3 if basis.d == 1 else 1)
     ]
     reach = SETTINGS.cluster_reach * (basis.size / resolved) ** (1 / basis.d)
-    best = max((x.evidence for x in sharp if not x.is_clustered(reach)), default=-math.inf)
+    tried = [each for each in sharp if not each.is_clustered(reach)]
+    best = max((each.evidence for each in tried), default=-math.inf)
     if best < rival_evidence:
         return []
-    tried = [each for each in sharp if not each.is_clustered(reach)]
     for each in chain(*(_blurred(start, fit, reach) for start in sharp)):
         if each.is_clustered(reach):
             continue
