@@ -2,12 +2,15 @@
 
 import atexit
 import json
+import os
 import resource
 import sys
 import time
 from pathlib import Path
 
-_STARTED = time.time()
+_STARTS = [time.time()]
+# A job that is forked from a warm server begins there.
+os.register_at_fork(after_in_child=lambda: _STARTS.append(time.time()))
 
 
 @atexit.register
@@ -15,6 +18,6 @@ def _report() -> None:
     job = getattr(sys.modules["__main__"], "snakemake", None)
     if hasattr(job, "wildcards"):
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-        cost = [time.time() - _STARTED, peak, job.resources.get("mem_mb")]
+        cost = [time.time() - _STARTS[-1], peak, job.resources.get("mem_mb")]
         with Path("jobs.jsonl").open("a") as file:
             print(json.dumps([job.rule, job.wildcards.get("method", ""), *cost]), file=file)

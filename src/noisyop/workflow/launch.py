@@ -16,7 +16,10 @@ from noisyop.io.files import read_text
 from noisyop.study.config import read_yaml
 from noisyop.workflow.cache import Cache
 from noisyop.workflow.plan import PLAN_NOTICE, Plan, make_plan
-from noisyop.workflow.snakemake_adapter import Workflow, is_locked
+from noisyop.workflow.snakemake_adapter import Workflow, is_locked, start_scripts_by
+from noisyop.workflow.warm_start import WarmStarts
+
+_WARM_STARTS = WarmStarts()
 
 
 def launch(workflow: Any, config: Mapping[str, Any]) -> "Launch":
@@ -38,6 +41,8 @@ class Launch:
             self.plan = self._plan(*self._find_config(config))
         if not workflow.is_module:
             os.environ["PYTHONSAFEPATH"] = "1"  # or a user's signal.py hides Python's own on a node
+        if workflow.is_main_process:
+            start_scripts_by(_WARM_STARTS.run, pipeline_folder() / "workflow/scripts")
         self.cache = Cache(workflow, self.plan, self._hand_plan_to_jobs)
 
     def protect(self, outputs: Iterable[Path]) -> None:

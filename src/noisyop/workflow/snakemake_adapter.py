@@ -6,8 +6,11 @@ and pyproject.toml stops at the last version that passed them.
 
 import inspect
 import os
+import subprocess
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, TypeVar, cast
@@ -126,6 +129,36 @@ def digested(function: Callable[[Any], Any]) -> Callable[[Any, Any], Any]:
 
     vars(param)["of_wildcards"] = function
     return param
+
+
+@cache
+def start_scripts_by(run: Callable[[Path, str, str | None], int | None], folder: Path) -> None:
+    """Offer each plain job of a script in this folder to ``run``, before Snakemake starts it.
+
+    ``run`` gets the script's file, its source and the folder for temporary files. It returns the
+    exit status, or None to decline. A plain job has one thread, and needs nothing of a shell.
+    """
+    from snakemake.script import PythonScript
+    from snakemake.shell import shell
+
+    start_cold = PythonScript.execute_script
+
+    def execute(job: Any, file: str, edit: bool = False) -> None:
+        wrappers = job.conda_env, job.container_img, job.env_modules, job.shadow_dir
+        shell_parts = shell._process_prefix, shell._process_suffix, job.resources.get("shell_exec")
+        is_plain = job.threads == 1 and not any([*wrappers, *shell_parts, job.bench_record])
+        is_ours = job.is_local and Path(job.local_path).resolve().parent == folder.resolve()
+        status = (
+            run(Path(file), job.source, job.resources.get("tmpdir"))
+            if is_plain and is_ours
+            else None
+        )
+        if status is None:
+            start_cold(job, file, edit)
+        elif status:
+            raise subprocess.CalledProcessError(status, f"{sys.executable} {file}")
+
+    PythonScript.execute_script = execute  # type: ignore[method-assign, assignment]
 
 
 def is_locked(folder: Path) -> bool:
