@@ -12,12 +12,17 @@ from typing import NamedTuple
 
 import numpy as np
 import pywt
+from numpy.lib.stride_tricks import as_strided
 from numpy.polynomial.legendre import legvander
 
 from noisyop._typing import Array
 from noisyop.parameters import INTERVAL_WAVELETS
 
 Halves = tuple[Array, Array]  # the smooth part and the detail
+
+_LONG_FILTER = 32  # taps, from which matrix products are two to five times faster than PyWavelets
+_WHOLE = 128  # the longest axis that gets a whole matrix. It is longer than any filter
+_TILE = 32  # the outputs that a longer axis takes from each window of its samples
 
 
 class PeriodicSteps:
@@ -32,13 +37,41 @@ class PeriodicSteps:
     def split(self, values: Array, keep: int) -> Halves:
         if 2 * keep != values.shape[-1]:
             return _split_spectrum(values, keep)
-        low, high = pywt.dwt(values, self.wavelet, mode="periodization")
-        return low, high
+        if self.wavelet.dec_len < _LONG_FILTER:
+            low, high = pywt.dwt(values, self.wavelet, mode="periodization")
+            return low, high
+        both = self._by_products(values, inverse=False)
+        return both[..., ::2], both[..., 1::2]
 
     def merge(self, low: Array, high: Array) -> Array:
         if low.shape != high.shape:
             return _merge_spectrum(low, high)
-        return np.asarray(pywt.idwt(low, high, self.wavelet, mode="periodization"))
+        if self.wavelet.dec_len < _LONG_FILTER:
+            return np.asarray(pywt.idwt(low, high, self.wavelet, mode="periodization"))
+        both = np.empty((*low.shape[:-1], 2 * low.shape[-1]))
+        both[..., ::2], both[..., 1::2] = low, high
+        return self._by_products(both, inverse=True)
+
+    def _by_products(self, values: Array, *, inverse: bool) -> Array:
+        """With its halves interleaved, a step is a band matrix that repeats along its diagonal."""
+        length, reach = values.shape[-1], self.wavelet.dec_len // 2
+        if length <= _WHOLE:
+            return np.asarray(values @ _step_matrix(self.wavelet.name, length, inverse))
+        wrapped = np.concatenate([values[..., -reach:], values, values[..., :reach]], axis=-1)
+        *outer, last = wrapped.strides
+        shape = *values.shape[:-1], length // _TILE, _TILE + 2 * reach
+        windows = as_strided(wrapped, shape, (*outer, _TILE * last, last)).reshape(-1, shape[-1])
+        matrix, middle = _step_matrix(self.wavelet.name, 2 * _WHOLE, inverse), _WHOLE
+        tile = matrix[middle - reach : middle + _TILE + reach, middle : middle + _TILE]
+        return np.asarray(np.ascontiguousarray(windows) @ tile).reshape(values.shape)
+
+
+@lru_cache(maxsize=64)
+def _step_matrix(wavelet: str, length: int, inverse: bool) -> Array:
+    """Row i is PyWavelets' step on the i-th unit vector, with its two halves interleaved."""
+    halves = pywt.dwt(np.eye(length), wavelet, mode="periodization")
+    matrix = np.stack(halves, axis=-1).reshape(length, length)
+    return np.ascontiguousarray(matrix.T if inverse else matrix)
 
 
 class _Edge(NamedTuple):
