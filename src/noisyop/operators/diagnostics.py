@@ -5,6 +5,7 @@ from itertools import takewhile
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import svdvals
 
 from noisyop._typing import Array
 from noisyop.operators.galerkin import GalerkinOperator
@@ -61,7 +62,13 @@ def diagnose(operator: GalerkinOperator) -> Diagnosis:
     top = min(basis.finest_level_within(_LARGEST_DIMENSION), basis.depth - 1)
     K = operator.block(top)
     dims = [basis.dim(j) for j in range(top + 1)]
-    spectra = [np.linalg.svd(K[:dim, :dim], compute_uv=False) for dim in dims]
+    symmetric = (K + K.T) / 2
+    is_symmetric = np.abs(K - K.T).max() <= 1e-9 * np.abs(K).max()
+    eigenvalues = [np.linalg.eigvalsh(symmetric[:dim, :dim]) for dim in dims]
+    spectra = [
+        np.sort(np.abs(own))[::-1] if is_symmetric else svdvals(K[: len(own), : len(own)])
+        for own in eigenvalues
+    ]
     rounding = max(_ROUNDING * spectra[-1][0], 1e-300)
     inverse_norms = [float(1 / s[-1]) for s in takewhile(lambda s: s[-1] > rounding, spectra)]
     # The degree is read from K's own singular values at the ranks dim V_j: unlike |K_j^-1|, they
@@ -70,9 +77,9 @@ def diagnose(operator: GalerkinOperator) -> Diagnosis:
     degree = _octaves_per_level(decay[decay < 1 / rounding])
 
     violations = []
-    if np.abs(K - K.T).max() > 1e-9 * np.abs(K).max():
+    if not is_symmetric:
         violations.append("is not symmetric")
-    if np.linalg.eigvalsh(K + K.T)[0] < -100 * rounding:
+    if eigenvalues[-1][0] < -50 * rounding:
         violations.append("is not positive")
     if np.any(np.diff(np.log2(decay)) > _SEVERE_DEGREE):
         violations.append(SEVERE)

@@ -9,6 +9,7 @@ priors are those of the paper's proofs: independent signs, and one spike at an u
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Self
 
@@ -24,6 +25,7 @@ from noisyop.theorems import abscissa
 _GAUSS_HERMITE = np.polynomial.hermite_e.hermegauss(48)
 _HARDEST = 1.25  # the a at which a^2 rho(a) peaks, so a larger coefficient is shrunk to it
 _ROUNDING = 2 ** (1 / 256)  # coefficients and gains are grouped, rounded in favour of the method
+_TABULATED = 4096  # values of rho
 _PER_OCTAVE = 2  # points of the table
 _HEIGHTS = np.linspace(0.05, 8, 160)  # of a spike, in standard deviations
 
@@ -44,7 +46,14 @@ def bounded_mean_risk(a: Array) -> Array:
     It is the larger of the Bayes risk of two points, and van Trees' bound for a cos^2 prior.
     """
     two_points = np.minimum(a, _HARDEST)
-    return np.asarray(np.maximum(two_points**2 * sign_risk(two_points), a**2 / (a**2 + np.pi**2)))
+    rho = _sign_risks()[np.ceil(two_points / _HARDEST * _TABULATED).astype(int)]
+    return np.asarray(np.maximum(two_points**2 * rho, a**2 / (a**2 + np.pi**2)))
+
+
+@cache
+def _sign_risks() -> Array:
+    """rho from 0 to the hardest a. It falls, so the next entry up keeps the bound true."""
+    return sign_risk(np.linspace(0, _HARDEST, _TABULATED + 1))
 
 
 def spike_risk(a: float, places: int) -> float:
