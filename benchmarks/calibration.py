@@ -98,7 +98,7 @@ def trials(
         if plain:
             name, own_t = OPERATORS[index % len(OPERATORS)]
             operator = {"name": name} if own_t else {"name": name, "t": t}
-            t, signal = own_t or t, "source" if own_t else "dense"
+            t, signal = own_t or t, "source" if own_t else "spectral"
             vary = ("both", "both", "epsilon", "delta")[(index + index // 4) % 4]
         saturates = index % 2 and t < 2
         s = round(2 * t + rng.uniform(0.5, 1) if saturates else rng.uniform(0.75, 1.5 * t), 2)

@@ -59,7 +59,7 @@ studies:
   block_delta: &block
     <<: *galerkin
     description: For the same s and t, the blockwise SVD has the exponent s/t.
-    signal: {name: "configs/signals.py:spectral", s: 1}
+    signal: {name: spectral, s: 1}
     wavelet: db12 # every estimate transforms the whole matrix, and a short filter is quicker
     methods: [block_svd]
     expect: match

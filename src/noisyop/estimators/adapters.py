@@ -10,6 +10,7 @@ from noisyop._typing import Array
 from noisyop.errors import InputError
 from noisyop.estimators.parameter_choice import run_on_grid
 from noisyop.limits import KEPT_DIMENSION
+from noisyop.linalg.reuse import reusable
 from noisyop.observation import Observation
 from noisyop.registry.spec import GRID_PARAMETERS, OBSERVED, MethodSpec
 from noisyop.wavelets.basis import Basis
@@ -36,11 +37,16 @@ def load_estimator(spec: MethodSpec) -> Callable[..., object]:
 
 
 def _call_on_samples(function: Callable[[Array, Array], object], problem: Observation) -> Array:
-    """The change of basis is orthogonal, so each spec of K and g keeps its noise level."""
+    """The change of basis is orthogonal, so each entry of K and g keeps its noise level."""
     rows, columns = problem.data_basis, problem.basis
-    left, right = _wavelets(rows), _wavelets(columns)
-    K = problem.shared("samples", lambda: left.T @ problem.K @ right)
-    return right @ as_samples(function(K.copy(), problem.g @ left), columns.size)
+    K = problem.shared("samples", lambda: _on_samples(problem.K, rows, columns))
+    answer = function(K.copy(), problem.g @ _wavelets(rows))
+    return _wavelets(columns) @ as_samples(answer, columns.size)
+
+
+@reusable
+def _on_samples(K: Array, rows: Basis, columns: Basis) -> Array:
+    return _wavelets(rows).T @ K @ _wavelets(columns)
 
 
 def _wavelets(basis: Basis) -> Array:

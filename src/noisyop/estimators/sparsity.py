@@ -78,7 +78,7 @@ def total_variation(
     unit, converged = float(np.abs((g - K @ f) @ K).sum() / 2), True
     for share in _WEIGHTS if weight == "discrepancy" else [weight]:
         if share < 1 and unit > 0 and basis.size > 1:
-            f, converged = _minimize(K, gram, g, differences, share * unit)
+            f, converged = minimize_l1(K, gram, g, differences, share * unit)
         if np.sum((K @ f - g) ** 2) <= discrepancy_bound(observation, float(f @ f)):
             break
     return Estimate(basis.analyze(f), failed=not converged)
@@ -120,7 +120,7 @@ class _Point(NamedTuple):
         return _Point(*(here + share * change for here, change in zip(self, step, strict=True)))
 
 
-def _minimize(
+def minimize_l1(
     K: Array, gram: Array, g: Array, D: sparse.csr_array, penalty: float
 ) -> tuple[Array, bool]:
     """The minimizer of |K f - g|^2 / 2 + penalty |D f|_1, and whether it was reached.

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from noisyop._typing import Array
 from noisyop.errors import InputError
@@ -14,7 +15,8 @@ from noisyop.registry.traits import declare
 from noisyop.wavelets.basis import Basis
 
 BUILT_IN = (
-    "ball besov blocks bumps dense doppler file heavisine hills phantom ramp source sparse tent"
+    "ball besov blocks bumps dense doppler file heavisine hills phantom ramp source sparse "
+    "spectral tent"
 )
 
 _POSITIONS = np.array([0.1, 0.13, 0.15, 0.23, 0.25, 0.40, 0.44, 0.65, 0.76, 0.78, 0.81])
@@ -23,7 +25,8 @@ _POSITIONS = np.array([0.1, 0.13, 0.15, 0.23, 0.25, 0.40, 0.44, 0.65, 0.76, 0.78
 def dense(basis: Basis, *, s: Positive, amplitude: Positive = 1.0) -> Array:
     """Least favourable in the dense region: every coefficient is +-amplitude 2^(-j(s + d/2))."""
     return _samples(
-        basis, amplitude * _signs(basis.size) * 2.0 ** (-basis.levels * (s + basis.d / 2))
+        basis,
+        amplitude * _signs(np.arange(basis.size)) * 2.0 ** (-basis.levels * (s + basis.d / 2)),
     )
 
 
@@ -70,6 +73,23 @@ def ball_members(
         yield f"spike on level {level}", spikes * (basis.levels == level)
 
 
+def spectral(basis: Basis, *, s: Positive, amplitude: Positive = 1.0) -> Array:
+    """Least favourable among waves: the one of frequency k has the size amplitude |2k|^-(s + d/2).
+
+    Notes
+    -----
+    It lies on the edge of the same ball as ``dense``, whose Fourier coefficients have chance sizes.
+    Those make the bias of a method that filters frequencies ragged. The waves are Hartley's, and
+    have fixed, irregular signs.
+    """
+    frequencies = basis.frequencies()
+    sizes = amplitude * np.maximum(2 * np.linalg.norm(frequencies, axis=0), 1) ** -(s + basis.d / 2)
+    # Each wave's sign follows from its frequency, so that every grid samples the same function.
+    places = np.ravel_multi_index(frequencies.astype(int), (2**20,) * basis.d, mode="wrap")
+    waves = np.fft.fftn(sizes * _signs(places))
+    return np.asarray(waves.real - waves.imag)
+
+
 @declare(of_operator=True)
 def source(K: GalerkinOperator, *, s: Positive, amplitude: Positive = 1.0) -> Array:
     """Least favourable under the source condition f = (K'K)^(s/2t) w, for any operator.
@@ -87,14 +107,16 @@ def source(K: GalerkinOperator, *, s: Positive, amplitude: Positive = 1.0) -> Ar
     if not (t := K.t or diagnose(K).measured_t) or t < 0.05:
         raise InputError(f"it needs a mildly ill-posed operator. {WHY_NO_EXPONENT}")
     _, sigma, vectors = np.linalg.svd(K.block(basis.depth))
-    signs = np.where(vectors @ _signs(basis.size) < 0, -1, 1)  # LAPACK's own are arbitrary
+    signs = np.where(
+        vectors @ _signs(np.arange(basis.size)) < 0, -1, 1
+    )  # LAPACK's own are arbitrary
     sizes = amplitude * (sigma / sigma[0]) ** ((s + basis.d / 2) / t)
     return _samples(basis, (signs * sizes) @ vectors)
 
 
-def _signs(count: int) -> Array:
-    """Fixed signs that neither repeat nor depend on their count or on a generator's version."""
-    index = np.arange(count, dtype=np.uint64)
+def _signs(places: ArrayLike) -> Array:
+    """A fixed sign for each whole number. They neither repeat nor depend on a generator's version."""
+    index = np.asarray(places, dtype=np.uint64)
     return np.where((index * index * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(63), -1.0, 1.0)
 
 

@@ -16,6 +16,7 @@ from scipy.special import stdtrit
 
 from noisyop._typing import Array
 from noisyop.estimators.parameter_choice import ends_early
+from noisyop.linalg.reuse import reusing
 from noisyop.observation import Observation
 from noisyop.registry import discovery
 from noisyop.study.batches import BatchResults, GridCheck
@@ -45,7 +46,8 @@ def check_grid(
             observation = observe(*cells.noise[point])
             estimate = partial(run, observation, settings[point] | {"level": level})
             early += [point] if ends_early(observation, level, estimate) else []
-    return GridCheck(_try_finer_grids(simulation, cells.noise, own, settings, run), early)
+    with reusing():  # all trials have the same exact operator
+        return GridCheck(_try_finer_grids(simulation, cells.noise, own, settings, run), early)
 
 
 def _try_finer_grids(

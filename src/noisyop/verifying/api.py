@@ -218,13 +218,16 @@ def verify(
     }
     given = {"max_level": max_level, "replicates": replicates}
     fixed = {key: value for key, value in given.items() if value is not None}
-    degree = "" if t is None else f"-t{t:g}"
-    passes = _Passes(
-        FOLDER / f"{label}-s{s:g}{degree}-{digest([study, fixed.get('max_level')])[:6]}",
-        study,
-        cores,
-        budget,
-    )
+    title = f"{label}-s{s:g}" + ("" if t is None else f"-t{t:g}")
+
+    def passes_of(keys: Mapping[str, Any]) -> _Passes:
+        return _Passes(FOLDER / f"{title}-{digest([keys, max_level])[:6]}", keys, cores, budget)
+
+    passes = passes_of(study)
+    if problem["operator"]["name"] == "convolution" and problem["signal"]["name"] == "dense":
+        # The plan pairs the replicates of a filter, whose bias is regular on waves alone.
+        on_waves = passes_of(study | {"signal": {"name": "spectral", "s": s}})
+        passes = on_waves if _plan(on_waves.settings(fixed)).methods[label].paired else passes
     _, remaining = refine(passes.run, fixed, budget)
     return passes.conclude(method if isinstance(method, str) else label, remaining)
 
@@ -256,11 +259,11 @@ class _Passes:
     budget: float
     done: list[tuple[Path, Pass]] = field(default_factory=list)
 
+    def settings(self, options: Mapping[str, int]) -> dict[str, Any]:
+        return {"results": self.folder.as_posix(), "studies": {_STUDY: {**self.study, **options}}}
+
     def run(self, options: Mapping[str, int]) -> Pass | None:
-        settings = {
-            "results": self.folder.as_posix(),
-            "studies": {_STUDY: {**self.study, **options}},
-        }
+        settings = self.settings(options)
         try:
             planned = _plan(settings)
         except InputError:

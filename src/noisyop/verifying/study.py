@@ -89,16 +89,15 @@ def _save_matrix(given: Any, d: int) -> tuple[Path, int]:
     """The file and its resolution. A curve's matrix is projected on the largest dyadic grid."""
     import numpy as np
 
+    from noisyop.io.arrays import as_array
     from noisyop.io.read import read
     from noisyop.wavelets.basis import Basis, to_samples, to_wavelets
 
     if isinstance(given, str | Path):
         given = read(str(given), "matrix").values
-    elif hasattr(given, "shape") and not hasattr(given, "__array__") and len(given.shape) == 2:
-        given = given @ np.eye(given.shape[1])  # a sparse matrix or a LinearOperator
-    matrix = np.asarray(given)
-    if matrix.ndim != 2 or matrix.dtype.kind not in "fiub" or not np.isfinite(matrix).all():
-        raise InputError("operator is no matrix of finite real numbers. Give one, or a name.")
+    matrix = as_array(given, "operator")
+    if matrix.ndim != 2:
+        raise InputError(f"operator has shape {matrix.shape}. Give a matrix, or a name.")
     resolution = (min(matrix.shape).bit_length() - 1) // max(d, 1)
     size = 2 ** (resolution * d)
     if size < 128:

@@ -275,7 +275,7 @@ def _explained_squares(
     """What each wavelet explains beyond the coarser ones. By chance it is chi-squared, or less.
 
     That is exact for the first ``near``. The Gram matrix of the rest would cost more than the whole
-    fit, so each of those is tested alone asquarest the residual.
+    fit, so each of those is tested alone against the residual.
     """
     noise, f = current.regression.noise, current.posterior.mean
     vague_prior = np.log(np.maximum(max(1.0, f @ f), 1e4 / precisions[:near]))
