@@ -3,7 +3,7 @@
     python benchmarks/panel.py [--replicates N] [--wavelet NAME]
 
 An oracle picks its setting on the replicates that it is scored on, so few replicates favour it.
-Total variation's weight is found by a scan and a descent, since trying them all is slow.
+The weight of an l1 penalty is found by a scan and a descent, since trying them all is slow.
 With --wavelet, the rival is auto itself, given the same observations in that basis.
 """
 
@@ -66,7 +66,7 @@ def oracle(method: Method, observations: list[Observation], f: np.ndarray) -> li
         return sum(error(index, observation) for observation in observations)
 
     indices = range(len(settings))
-    if method.name == "total_variation":
+    if "weight" in method.grid:
         best, last = min(indices[::SCAN_STRIDE], key=lambda i: error(i, observations[0])), None
         while best != last:
             best, last = min(indices[max(best - 1, 0) : best + 2], key=total), best

@@ -1,4 +1,4 @@
-# auto against the baselines, on 27 operators x 5 signals x 3 noise mixes.
+# auto against the baselines, on 27 operators x 5 signals x 3 noise mixes, and on 3 sharp signals.
 #   snakemake --cores N --configfile configs/panel.yaml
 # `python benchmarks/panel.py` measures the same in memory, on fewer replicates.
 seed: 2008
@@ -33,7 +33,7 @@ studies:
       delta: [1e-3, 1e-5, 3e-4]
       epsilon: [1e-5, 1e-3, 3e-4]
     replicates: 12
-    reference: [linear, nonlinear2, tikhonov, differences, total_variation]
+    reference: [linear, nonlinear2, tikhonov, differences, total_variation, l1_wavelets, l1_samples]
     methods:
       auto:
       linear: {level: oracle}
@@ -42,7 +42,9 @@ studies:
       differences:
         name: tikhonov
         oracle: {order: [1, 2, 3], alpha: {from: 1e-18, to: 100, points: 81}}
-      total_variation: {oracle: {weight: {from: 1e-10, to: 1, points: 31}}}
+      total_variation: {oracle: &weights {weight: {from: 1e-10, to: 1, points: 31}}}
+      l1_wavelets: {name: configs/rivals.py:l1_wavelets, oracle: *weights}
+      l1_samples: {name: configs/rivals.py:l1_samples, oracle: *weights}
 
   # The third that played no part in its design.
   unseen:
@@ -57,3 +59,11 @@ studies:
       - configs/held_out.py:running_mean
       - configs/held_out.py:ursell
       - configs/held_out.py:wing
+
+  # Signals that are a few jumps or spikes, and nothing else.
+  sharp:
+    <<: *panel
+    signals:
+      - configs/signals.py:steps
+      - configs/signals.py:spikes
+      - configs/signals.py:point_sources
