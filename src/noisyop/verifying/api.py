@@ -225,9 +225,10 @@ def verify(
 
     passes = passes_of(study)
     if problem["operator"]["name"] == "convolution" and problem["signal"]["name"] == "dense":
-        # The plan pairs the replicates of a filter, whose bias is regular on waves alone.
+        # The damped grid marks a plain method or a filter, whose bias is regular on waves alone.
         on_waves = passes_of(study | {"signal": {"name": "spectral", "s": s}})
-        passes = on_waves if _plan(on_waves.settings(fixed)).methods[label].paired else passes
+        if _plan(on_waves.settings(fixed)).methods[label].parameters.get("level") == "damped":
+            passes = on_waves
     _, remaining = refine(passes.run, fixed, budget)
     return passes.conclude(method if isinstance(method, str) else label, remaining)
 

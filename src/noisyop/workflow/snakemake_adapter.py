@@ -158,7 +158,7 @@ def start_scripts_by(run: Callable[[Path, str, str | None], int | None], folder:
         elif status:
             raise subprocess.CalledProcessError(status, f"{sys.executable} {file}")
 
-    PythonScript.execute_script = execute  # type: ignore[method-assign, assignment]
+    PythonScript.execute_script = execute
 
 
 def is_locked(folder: Path) -> bool:
