@@ -17,7 +17,7 @@ from noisyop.registry import discovery
 from noisyop.solving.batch import solve_each
 from noisyop.solving.diagnostics import describe, diagnose
 from noisyop.solving.solution import Solution
-from noisyop.solving.solvers import BoundMethod, choose_solver
+from noisyop.solving.solvers import BoundMethod, check_solvable, choose_solver
 from noisyop.uncertainty import Masked
 
 
@@ -139,7 +139,7 @@ def solve_problem(
     noise_is_settled: bool = False,
 ) -> Solution:
     """Settle the noise, fit, and check the fit."""
-    choose_solver(problem, method, wavelet)  # what it refuses, it refuses before any work
+    check_solvable(problem, method, wavelet)
     with limit_blas_threads(min(problem.operator.values.shape) if problem.g.ndim == 1 else 0):
         problem = problem if noise_is_settled else estimate_noise(problem)
     solver, ran = choose_solver(problem, method, wavelet)

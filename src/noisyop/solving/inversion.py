@@ -223,13 +223,17 @@ class _InUsersUnits(Uncertainty):
 
 
 def uncertainty_of(
-    run: EstimatorRun, units: Array, shape: tuple[int, ...], folded: Array | float
+    run: EstimatorRun, units: Array, shape: tuple[int, ...], folded: Array | float, unnoticed: Array
 ) -> Uncertainty:
-    """The method's posterior, or else a bootstrap. ``units`` takes ``run.f`` to the user's."""
+    """The method's posterior, or else a bootstrap. ``units`` takes ``run.f`` to the user's.
+
+    ``unnoticed`` has further rows for the root of a posterior's covariance, in the units of f.
+    """
     share = _operator_share(run, folded)
     if (full := run.posterior) is None:
         return _InUsersUnits(ParametricBootstrap(run), units, shape, share)
-    spread = PosteriorCovariance.of(full.root, full.beyond, full.fitted, run.basis.shape)
+    root = np.r_[full.root, unnoticed / run.unit] if len(unnoticed) else full.root
+    spread = PosteriorCovariance.of(root, full.beyond, full.fitted, run.basis.shape)
     return _InUsersUnits(spread, run.unit * units, shape, share)
 
 

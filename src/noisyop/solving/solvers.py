@@ -14,7 +14,7 @@ from noisyop._typing import Array
 from noisyop.errors import InputError, Kind, Remark
 from noisyop.estimators.adapters import load_estimator
 from noisyop.estimators.adaptive_smoothing.estimator import fit_adaptive_prior
-from noisyop.estimators.empirical_bayes.estimator import empirical_bayes
+from noisyop.estimators.empirical_bayes.estimator import pilot_estimate
 from noisyop.io.arrays import LARGEST_SIDE
 from noisyop.linalg.dense import limit_blas_threads
 from noisyop.measurement.kernels import MeasuredKernel
@@ -22,6 +22,7 @@ from noisyop.measurement.operators import detect_scale_jumps, safe_norms
 from noisyop.measurement.problem import Fit, InverseProblem
 from noisyop.registry import discovery
 from noisyop.registry.spec import MethodSpec
+from noisyop.solving.fading import Fading
 from noisyop.solving.inversion import EstimatorRun, run_estimator, uncertainty_of
 from noisyop.solving.whitening import WhiteSystem, needs_pilot, residual_variances, whiten
 from noisyop.wavelets.basis import Basis, check_wavelet
@@ -74,26 +75,32 @@ class BoundMethod:
         return self.parameters.get("nonnegative") is True
 
 
+def check_solvable(problem: Problem, method: BoundMethod, wavelet: str) -> None:
+    """Refuse a method that cannot take this problem, before any work is done."""
+    check_wavelet(wavelet)
+    if not isinstance(problem.operator, MeasuredKernel):
+        return
+    traits, is_stationary = method.spec.traits, problem.noise.correlation is None
+    if traits.deconvolve and not is_stationary:
+        raise InputError(f"{method.spec.name} takes no covariance. Use auto, or give epsilon.")
+    if not (traits.deconvolve or (traits.delegates and is_stationary)):
+        _check_fits_a_matrix(problem)
+
+
 def choose_solver(
     problem: Problem, method: BoundMethod, wavelet: str
 ) -> tuple[Callable[[Problem], Fit], MethodSpec]:
     """The solver, and the method that it runs. Here alone do a matrix and a kernel part.
 
-    Only the method for matrices knows sharp signals. So once the noise is settled, a short record
-    goes to it if it finds one.
+    Only the method for matrices knows sharp signals, so a short record goes to it if it finds one.
     """
-    check_wavelet(wavelet)
     is_kernel, spec = isinstance(problem.operator, MeasuredKernel), method.spec
-    is_stationary = is_kernel and problem.noise.correlation is None
     if delegates := spec.traits.delegates:
+        is_stationary = is_kernel and problem.noise.correlation is None
         by_kernel = is_stationary and not _is_sharp(problem, wavelet)
         spec = discovery.find("method", delegates["kernel" if by_kernel else "matrix"])
     if is_kernel and spec.traits.deconvolve:
-        if not is_stationary:
-            raise InputError(f"{spec.name} takes no covariance. Use auto, or give epsilon.")
         return partial(spec.traits.deconvolve, **method.parameters), spec
-    if is_kernel:
-        _check_fits_a_matrix(problem)
     return partial(solve_by_matrix, method=replace(method, spec=spec), wavelet=wavelet), spec
 
 
@@ -142,6 +149,16 @@ def solve_by_matrix(problem: Problem, method: BoundMethod, wavelet: str) -> Fit:
         notes.append(_SHARP)
     if run.estimate.sd is None:
         notes.append(_NO_BIAS)
+    unnoticed = np.empty((0, n))
+    delta = float(np.sqrt(np.mean(problem.operator.noise.variance())))
+    if (
+        run.posterior
+        and not is_kernel
+        and (fading := Fading.find(problem.matrix, delta, columns.shape))
+    ):
+        with limit_blas_threads():
+            unnoticed = fading.root(white.K / noise, 2 * float(np.abs(f).max()))
+        notes.append(fading.note)
     return Fit(
         f=np.pad((f + system.offset) / system.column_units, (0, math.prod(shape) - n)).reshape(
             shape
@@ -149,7 +166,7 @@ def solve_by_matrix(problem: Problem, method: BoundMethod, wavelet: str) -> Fit:
         fitted=problem.on_record(problem.matrix @ f) + (problem.background - posed.background),
         residual_sd=problem.on_record(np.where(sd > 0, sd, _EXACT)),
         whitened=problem.on_record((white.g - white.K @ f) / noise),
-        uncertainty=uncertainty_of(run, units, shape, white.folded),
+        uncertainty=uncertainty_of(run, units, shape, white.folded, unnoticed),
         visible=run.posterior.visible if run.posterior else None,
         failed=run.estimate.failed,
         notes=tuple(notes),
@@ -200,7 +217,7 @@ def _whiten_with_pilots(problem: Problem, rows: Basis, columns: Basis) -> WhiteS
 
 
 def _run_pilot(white: WhiteSystem, rows: Basis, columns: Basis) -> EstimatorRun:
-    return run_estimator(white, rows, columns, empirical_bayes, most_unknowns=_PILOT_UNKNOWNS)
+    return run_estimator(white, rows, columns, pilot_estimate, most_unknowns=_PILOT_UNKNOWNS)
 
 
 def _try_column_units(system: _System, rows: Basis, columns: Basis, positive: bool) -> _System:

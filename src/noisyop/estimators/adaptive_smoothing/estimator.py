@@ -7,6 +7,7 @@ from typing import cast
 import numpy as np
 
 from noisyop._typing import Array
+from noisyop.errors import Kind, Remark
 from noisyop.estimators.adaptive_smoothing import uncertainty
 from noisyop.estimators.adaptive_smoothing.local_approximation import (
     FrequencyQuadrature,
@@ -29,6 +30,12 @@ from noisyop.registry.traits import method
 
 Deconvolution = InverseProblem[MeasuredKernel]
 
+_BAND_PASS = Remark(
+    Kind.UNSEEN,
+    "The kernel passes no slow waves, so the estimate lacks the mean and the slow trend of f. The "
+    "band allows for them, and is wide. Differences between near samples are far better known.",
+)
+
 _log = logging.getLogger(__name__)
 
 
@@ -49,6 +56,7 @@ def deconvolve(problem: Deconvolution, nonnegative: bool = False) -> Fit:
         whitened=(problem.g - fitted) / sd,
         uncertainty=uncertainty.KernelUncertainty(problem, estimate),
         visible=f.size * convolution.grid.mean(signal / (signal + 1)),
+        notes=(_BAND_PASS,) if estimate.posterior.prior.ridge > SETTINGS.ridge else (),
     )
 
 
@@ -111,6 +119,7 @@ class _Iteration:
         self.dtype = float if self.dimension == 1 else np.float32
         self.wiener = wiener = WienerFilter(problem)
         self.quadrature = FrequencyQuadrature.of(wiener.bins, wiener.power_response)
+        self.ridge = wiener.ridge()
         self.first = wiener.precisions(self.differences.orders)
         resolved = max(float(wiener.bins.share @ wiener.passed), 1 / problem.g.size)
         self.length = float(resolved ** (-1 / self.dimension))  # of resolution, in samples
@@ -133,7 +142,7 @@ class _Iteration:
                     weights = self._data_weights(f)
                     weight = self._weight_at_unknowns(weights)
                 precisions = self._update_precisions(f, weight, precisions)
-            prior = DifferencePrior(self.differences, precisions, SETTINGS.ridge)
+            prior = DifferencePrior(self.differences, precisions, self.ridge)
             f = self._update_f(f, KernelPosterior(self.K, weights, prior), weight, number)
         posterior, lift = KernelPosterior(self.K, weights, prior), 0.0
         if self.nonnegative:
@@ -156,7 +165,7 @@ class _Iteration:
         laplacian = laplacian_spectrum(grid.frequencies())
         for order, precision in enumerate(precisions, 1):
             spectrum += float(precision.mean()) * laplacian**order
-        inverse /= spectrum + SETTINGS.ridge
+        inverse /= spectrum + self.ridge
         return crop(grid.filter(grid.extend(g), inverse), self.K.domain_shape)
 
     def _update_f(self, f: Array, posterior: KernelPosterior, weight: Array, number: int) -> Array:
@@ -166,7 +175,7 @@ class _Iteration:
             posterior = posterior.scaled_by(variance)
             if held:
                 springs = SETTINGS.spring[self.dimension - 1] / variance * self._below_zero(f)
-                prior = replace(posterior.prior, ridge=SETTINGS.ridge + springs)
+                prior = replace(posterior.prior, ridge=self.ridge + springs)
                 posterior = replace(posterior, prior=prior)
         residual = self.K.rmatvec(posterior.weights * self.problem.g) - posterior.apply(f)
         steps = posterior.steps * (1 if number else 2)

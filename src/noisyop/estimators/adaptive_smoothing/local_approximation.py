@@ -51,6 +51,18 @@ class WienerFilter:
         deciding = self.bins.share * self.passed * (1 - self.passed + 1e-12)
         return float(np.exp(np.average(np.log(spectrum), weights=deciding)))
 
+    def ridge(self) -> float:
+        """The precision of f itself, which holds it near 0 where the kernel passes no slow waves.
+
+        Differences alone would let it drift there. With it, no wave is taken to be stronger than
+        the strongest that the data show.
+        """
+        slowest = np.argmin(laplacian_spectrum(self.bins.frequencies))
+        if self.power_response[slowest] > SETTINGS.band_pass * self.power_response.max():
+            return SETTINGS.ridge
+        shown = self.passed >= min(SETTINGS.clearly_passed, self.passed.max())
+        return max(1 / float(self.signal[shown].max()), SETTINGS.ridge)
+
     def precisions(self, orders: range) -> list[float]:
         """MacKay's precision for each order of differences, over the whole record."""
         share, laplacian = self.bins.share * self.passed, laplacian_spectrum(self.bins.frequencies)

@@ -10,6 +10,8 @@ class Derived:
     stiffest: float = 1e13  # the most that the prior may outweigh the data, in double precision
     single_precision: float = 1e5  # serves up to this condition number, in half the time
     ridge: float = 1e-6  # if the kernel hides the mean, f is within 1000 times the largest datum
+    band_pass: float = 0.01  # of the largest power response: a band-pass has less at frequency 0
+    clearly_passed: float = 0.9  # the share of signal in signal plus noise
     duality_gap: float = 0.1  # in log density: far less than one sample's share of it
 
 

@@ -288,7 +288,8 @@ def inflate_prior_variance(estimate: AdaptiveFit, coverage: Array) -> KernelPost
     # Where f is hardly seen, its calm says nothing.
     calmest = np.where(coverage >= SETTINGS.well_covered, calmest, 1.0)
     precisions = _divide_precisions(estimate, fitted.prior.precisions, factor, calmest)
-    prior = DifferencePrior(fitted.prior.differences, precisions, fitted.prior.ridge)
+    # The estimate leaves out slow waves that the kernel hides, but f may well have them.
+    prior = DifferencePrior(fitted.prior.differences, precisions, SETTINGS.ridge)
     posterior = KernelPosterior(fitted.K, fitted.weights, prior)
     if estimate.f.ndim == 1:
         return posterior

@@ -19,6 +19,7 @@ from noisyop.estimators.empirical_bayes.model_averaging import (
     Posterior,
     average_models,
     average_nonnegative_models,
+    average_with_peaks,
 )
 from noisyop.estimators.empirical_bayes.operator_denoising import denoise_operator
 from noisyop.estimators.empirical_bayes.settings import SETTINGS
@@ -47,10 +48,19 @@ def empirical_bayes(observation: Observation, nonnegative: bool = False) -> Esti
     Each of four priors makes f a sum of atoms (wavelets, cosines, periodic waves or singular
     vectors) with independent normal weights. Their variances, the hyperparameters, maximize the
     marginal likelihood p_k of g. The estimate is sum_k w_k E_k[f | g], with w_k proportional to
-    sqrt(p_k). Priors of a few spikes, jumps or kinks join in where they do better. With
-    ``nonnegative``, sums of positive shapes compete too. The answer is a ``Posterior``, unless K or
-    g is all zero. docs/auto.md gives the formulas.
+    sqrt(p_k). Priors of a few spikes, jumps or kinks join in where they do better, and so does a
+    sum of peaks. With ``nonnegative``, more positive shapes compete. The answer is a ``Posterior``,
+    unless K or g is all zero. docs/auto.md gives the formulas.
     """
+    return _fit(observation, nonnegative, is_pilot=False)
+
+
+def pilot_estimate(observation: Observation) -> Estimate:
+    """``empirical_bayes`` without the slow sums of positive shapes, for a first look at f."""
+    return _fit(observation, nonnegative=False, is_pilot=True)
+
+
+def _fit(observation: Observation, nonnegative: bool, *, is_pilot: bool) -> Estimate:
     basis = observation.basis
     scaled = _scale_model(
         observation, SETTINGS.nonnegative_floor if nonnegative else SETTINGS.floor
@@ -68,12 +78,13 @@ def empirical_bayes(observation: Observation, nonnegative: bool = False) -> Esti
     smooth = _fit_rivals(model, basis, level, start)
     to_beat = SETTINGS.tempering * max(each.log_weight for each in smooth)
     sharp = fit_sharp_priors(model, basis, start.noise, to_beat, resolved)
-    answer = average_models([*smooth, *sharp])
-    evidence, fitted = SETTINGS.tempering * answer.log_weight, basis.dim(level)
-    level = basis.depth if sharp else level
+    answer = free = average_models([*smooth, sharp.posterior] if sharp else smooth)
+    evidence, fitted = SETTINGS.tempering * free.log_weight, basis.dim(level)
     if nonnegative:
-        level = basis.depth
-        answer = average_nonnegative_models(model, basis, start.noise, answer, evidence)
+        answer = average_nonnegative_models(model, basis, start.noise, free, evidence)
+    elif not (is_pilot or (sharp and sharp.order)):
+        answer = average_with_peaks(model, basis, start.noise, free, evidence)
+    level = basis.depth if sharp or answer is not free else level
     unit = scaled.data_unit / scaled.operator_unit
     return Posterior(
         unit * basis.analyze(answer.mean),

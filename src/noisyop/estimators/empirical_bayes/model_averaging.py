@@ -1,7 +1,7 @@
 """Averages the posteriors of rival priors by their evidence, with or without the bound f >= 0."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -90,30 +90,61 @@ def average_nonnegative_models(
 
     ``noise`` is the variance of each row, and ``free_evidence`` the log evidence of ``free``.
     """
-    matrix, data, offset = _compress_system(model, basis, noise, np.abs(free.mean).sum())
+    system = _compress_system(model, basis, noise, np.abs(free.mean).sum())
+    answers, least = _fit_positive_shapes(system, basis, free, sparse_bayes.PROFILES)
+    if (evidence := free_evidence - system.offset + SETTINGS.sign_allowance) > least:
+        answers.append(_condition_on_nonnegative(free, evidence, system.matrix))
+    return average_models(answers)
+
+
+def average_with_peaks(
+    model: NoisyLinearModel, basis: Basis, noise: Array, free: ModelPosterior, free_evidence: float
+) -> ModelPosterior:
+    """If ``free`` is near 0 in most places, average it with a sum of bells of one sign.
+
+    Lines and point sources are such sums. Nothing bounds the answer: the evidence alone decides.
+    """
+    sizes, sign = np.abs(free.mean), np.sign(np.sum(free.mean**3))
+    is_empty = sizes < 2 * np.sqrt(free.variance) + SETTINGS.near_zero * sizes.max()
+    if not SETTINGS.empty_share < is_empty.mean() < 1 or sign * free.mean.sum() < sizes.sum() / 4:
+        return free
+    system = _compress_system(model, basis, noise, sizes.sum())
+    answers, _ = _fit_positive_shapes(
+        system._replace(data=sign * system.data), basis, free, ["bells"]
+    )
+    smooth = free._replace(log_weight=(free_evidence - system.offset) / SETTINGS.sparse_tempering)
+    return average_models([smooth, *(x._replace(mean=sign * x.mean) for x in answers)])
+
+
+class _Compressed(NamedTuple):
+    """The system on the samples, with unit noise and a row for each direction that K passes."""
+
+    matrix: Array
+    data: Array
+    offset: float  # what the other directions and the weights add to every log evidence
+
+
+def _fit_positive_shapes(
+    system: _Compressed, basis: Basis, free: ModelPosterior, profiles: Iterable[str]
+) -> tuple[list[ModelPosterior], float]:
+    """The posteriors of the profiles that matter, and the least log evidence that would."""
+    matrix, data, _ = system
     size = float(np.abs(free.mean).sum() + np.sqrt(free.variance.sum()))
     fits = []
-    for name in sparse_bayes.PROFILES if len(data) else ():
+    for name in profiles if len(data) else ():
         logging.getLogger(__name__).info("Fitting a sum of %s", name)
         family = sparse_bayes.build_dictionary(name, basis.shape)
         fits.append((sparse_bayes.fit_sparse_bayes(matrix, data, family, size), family))
     best = max((fit.log_evidence for fit, _ in fits), default=-np.inf)
     least = best - SETTINGS.negligible_sparse_weight * SETTINGS.sparse_tempering
-    answers = [
+    return [
         _sparse_posterior(x, family, matrix, data) for x, family in fits if x.log_evidence > least
-    ]
-    if (evidence := free_evidence - offset + SETTINGS.sign_allowance) > least:
-        answers.append(_condition_on_nonnegative(free, evidence, matrix))
-    return average_models(answers)
+    ], least
 
 
 def _compress_system(
     model: NoisyLinearModel, basis: Basis, noise: Array, size: float
-) -> tuple[Array, Array, float]:
-    """The system on the samples, with unit noise and a row for each direction that K passes.
-
-    The last item is what the other directions and the weights add to every log evidence.
-    """
+) -> _Compressed:
     weights = noise**-0.5
     left, sigma, right = np.linalg.svd(model.K * weights[:, None], full_matrices=False)
     passed = sigma * size > SETTINGS.faint_direction
@@ -121,7 +152,7 @@ def _compress_system(
     data = whole @ left[:, passed]
     rest = whole - left[:, passed] @ data
     matrix = basis.synthesize(sigma[passed, None] * right[passed])
-    return matrix, data, float(-(rest @ rest + np.log(noise).sum()) / 2)
+    return _Compressed(matrix, data, float(-(rest @ rest + np.log(noise).sum()) / 2))
 
 
 def _sparse_posterior(

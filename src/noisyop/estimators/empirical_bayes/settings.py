@@ -36,6 +36,7 @@ class CostLimits:
     least_blur: float = 0.08  # the first width of blurred atoms, over the reach of a cluster
     blur_ratio: float = 1.3  # of one width of those atoms to the last
     blur_patience: float = 10.0  # the loss in log evidence at which no wider ones are tried
+    far_behind: float = 100.0  # in log evidence, from which two of three widths are passed over
     blur_allowance: float = 8.0  # and that within which they enter the average
     places: int = 12  # that the band allows for each
 
@@ -82,6 +83,9 @@ class Calibrated:
     cluster_reach: float = 2.5  # in the lengths that the smooth priors resolve
     long_staircase: int = 6  # jumps of one sign in a row. Six random signs agree once in 32 times
     blur_lead: float = 3.0  # in log evidence, from which blurred atoms show that f is not sharp
+    # Peaks of one sign are tried if so many samples are within their band of 0, or near it.
+    empty_share: float = 0.5
+    near_zero: float = 0.05  # of the largest sample
 
     # For f >= 0:
     sparse_tempering: float = 4.0  # sums of shapes follow the noise more closely than smooth priors

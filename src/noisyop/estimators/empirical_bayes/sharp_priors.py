@@ -8,11 +8,12 @@ more atom, since a posterior given the set alone would be far too narrow.
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import chain, groupby
 from typing import NamedTuple
 
 import numpy as np
+from scipy.fft import dctn, idctn
 from scipy.linalg import solve_triangular
 from scipy.ndimage import gaussian_filter
 
@@ -36,12 +37,16 @@ class Family:
     order: int
     width: float = 0.0
 
-    def design(self, K: Array) -> Array:
-        """K's action on each atom, from its action on each sample."""
-        columns = self._blur(K)
+    def design(self, K: "_Columns") -> Array:
+        """K's action on each atom."""
+        design = np.empty((len(K.values), K.values.shape[1] + 1))
+        columns = design[:, :-1]
+        columns[:] = self._blur(K.cosines) if self.width else K.values
         for _ in range(self.order):
-            columns = np.cumsum(columns[:, ::-1], axis=1)[:, ::-1]
-        return np.column_stack([columns / self._unit, K.sum(axis=1) * self._level])
+            np.cumsum(columns[:, ::-1], axis=1, out=columns[:, ::-1])
+        columns /= self._unit
+        design[:, -1] = K.sums * self._level
+        return design
 
     def samples(self, atoms: list[int]) -> Array:
         """A row for each of these atoms."""
@@ -49,7 +54,8 @@ class Family:
         rows = np.asarray(np.arange(size) == index, dtype=float)
         for _ in range(self.order):
             rows = np.cumsum(rows, axis=1)
-        return np.where(index == size, self._level, self._blur(rows) / self._unit)
+        rows = self._blur(_cosine_transform(rows, self.shape)) if self.width else rows
+        return np.where(index == size, self._level, rows / self._unit)
 
     @property
     def _unit(self) -> float:
@@ -60,11 +66,31 @@ class Family:
     def _level(self) -> float:
         return 1 if self.order else 1 / math.prod(self.shape)
 
-    def _blur(self, rows: Array) -> Array:
-        widths = (0, *[self.width] * len(self.shape))
-        return np.asarray(
-            gaussian_filter(rows.reshape(-1, *self.shape), widths).reshape(rows.shape)
-        )
+    def _blur(self, cosines: Array) -> Array:
+        """Rows of samples, from their cosine transforms. A blur that reflects is diagonal there."""
+        impulse = np.eye(1, math.prod(self.shape)).reshape(self.shape)
+        response = dctn(gaussian_filter(impulse, self.width)) / dctn(impulse)
+        rows = idctn(cosines * response, s=self.shape, overwrite_x=True)
+        return np.asarray(rows.reshape(len(rows), -1))
+
+
+def _cosine_transform(rows: Array, shape: tuple[int, ...]) -> Array:
+    return np.asarray(dctn(rows.reshape(-1, *shape), s=shape))
+
+
+class _Columns:
+    """K as it acts on the samples, with what all families need of it."""
+
+    def __init__(self, K: Array, basis: Basis) -> None:
+        self.values, self._shape = basis.synthesize(K), basis.shape
+        self.sums = self.values.sum(axis=1)
+
+    @cached_property
+    def cosines(self) -> Array:
+        return _cosine_transform(self.values, self._shape)
+
+
+_columns_of = reusable(_Columns)
 
 
 @dataclass(frozen=True)
@@ -192,9 +218,14 @@ def _search(regression: _Regression, most: int, start: list[int] | None = None) 
     return support
 
 
+class SharpFit(NamedTuple):
+    posterior: ModelPosterior
+    order: int  # of the atoms that do best
+
+
 def fit_sharp_priors(
     model: NoisyLinearModel, basis: Basis, noise: Array, rival_evidence: float, resolved: float
-) -> list[ModelPosterior]:
+) -> SharpFit | None:
     """Their posterior, if one of them explains the data better than the smooth priors do.
 
     Parameters
@@ -211,15 +242,16 @@ def fit_sharp_priors(
     """
     most = min(int(resolved * SETTINGS.atoms_per_direction), SETTINGS.most_atoms, basis.size // 4)
     if most < 1:
-        return []
-    K = _on_samples(model.K, basis)
+        return None
+    K = _columns_of(model.K, basis)
 
-    def fit(family: Family) -> _Support:
+    def fit(family: Family, most: int = most) -> _Support:
         """The operator's noise acts on the sharp f, which has far more fine detail."""
-        design, own, start = family.design(K), noise, None
+        design, earlier, own, start = family.design(K), np.ones(len(noise)), noise, None
         for _ in range(2):
-            weighted = design / np.sqrt(own)[:, None], model.g / np.sqrt(own)
-            support = _search(_Regression(*weighted, np.log(own).sum()), most, start)
+            design *= np.sqrt(earlier / own)[:, None]
+            regression = _Regression(design, model.g / np.sqrt(own), np.log(own).sum())
+            support = _search(regression, most, start)
             f = basis.analyze(support.weights @ family.samples(support.atoms))
             earlier, own, start = own, np.maximum(noise, model.noise(f**2)), support.atoms
             if np.log(own / earlier).max() < SETTINGS.noise_drift:
@@ -231,10 +263,13 @@ def fit_sharp_priors(
     ]
     reach = SETTINGS.cluster_reach * (basis.size / resolved) ** (1 / basis.d)
     tried = [each for each in sharp if not each.is_clustered(reach)]
-    best = max((each.evidence for each in tried), default=-math.inf)
-    if best < rival_evidence:
-        return []
-    for each in chain(*(_blurred(start, fit, reach) for start in sharp)):
+    leader = max(tried, key=lambda each: each.evidence, default=None)
+    if leader is None or (best := leader.evidence) < rival_evidence:
+        return None
+    # Blurred atoms can do better only if they are of no higher order, and not many more.
+    fit_few = partial(fit, most=min(most, 2 * len(leader.support.atoms)))
+    starts = sharp[leader.family.order :: -1]
+    for each in chain(*(_blurred(start, fit_few, reach, best) for start in starts)):
         if each.is_clustered(reach):
             continue
         # A source between two samples is a narrow bell. If wider atoms do clearly better, the
@@ -242,11 +277,12 @@ def fit_sharp_priors(
         if each.family.width < 1:
             best = max(best, each.evidence)
         elif each.evidence > best + SETTINGS.blur_lead:
-            return []
+            return None
         tried.append(each)
     top = max(each.evidence for each in tried)
     kept = [each for each in tried if each.evidence > top - SETTINGS.blur_allowance]
-    return [average_models([_posterior(each.support, each.family) for each in kept])]
+    posteriors = [_posterior(each.support, each.family) for each in kept]
+    return SharpFit(average_models(posteriors), leader.family.order)
 
 
 class _Tried(NamedTuple):
@@ -282,17 +318,15 @@ class _Tried(NamedTuple):
         return bool(2 * np.sum(near.sum(axis=1) > 1) >= len(places))
 
 
-def _blurred(last: _Tried, fit: Callable[[Family], _Support], reach: float) -> Iterator[_Tried]:
+def _blurred(
+    last: _Tried, fit: Callable[[Family], _Support], reach: float, to_beat: float
+) -> Iterator[_Tried]:
     """The same atoms, ever wider, until that clearly does worse. Very narrow ones are alike."""
     best, width = last.evidence, max(0.6, SETTINGS.least_blur * reach)
     while width < max(last.family.shape) / 8 and last.evidence > best - SETTINGS.blur_patience:
         yield (last := _Tried.of(replace(last.family, width=width), fit))
-        best, width = max(best, last.evidence), width * SETTINGS.blur_ratio
-
-
-@reusable
-def _on_samples(K: Array, basis: Basis) -> Array:
-    return basis.synthesize(K)
+        best = max(best, last.evidence)
+        width *= SETTINGS.blur_ratio ** (1 if last.evidence > to_beat - SETTINGS.far_behind else 3)
 
 
 def _posterior(support: _Support, family: Family) -> ModelPosterior:
