@@ -1,8 +1,9 @@
 """Filtering on a grid: by FFTs on a periodic one, and by local means."""
 
 import math
+import os
 from dataclasses import dataclass
-from functools import reduce
+from functools import cache, reduce
 from typing import Any
 
 import numpy as np
@@ -36,10 +37,10 @@ class FFTGrid:
 
     def rfft(self, values: NDArray[Any]) -> Transform:
         """The transform of values that start in the corner, with zeros beyond them."""
-        return np.asarray(fft.rfftn(values, self.shape))
+        return np.asarray(fft.rfftn(values, self.shape, workers=_workers()))
 
     def irfft(self, transform: Transform) -> Array:
-        return np.asarray(fft.irfftn(transform, self.shape))
+        return np.asarray(fft.irfftn(transform, self.shape, workers=_workers()))
 
     def filter(self, values: Array, response: Transform) -> Array:
         return self.irfft(self.rfft(values) * response)
@@ -77,6 +78,15 @@ class FFTGrid:
         if self.shape[-1] % 2 == 0:
             total -= power[..., -1].sum(dtype=float)
         return float(total / self.size)
+
+
+@cache
+def _workers() -> int:
+    """As many threads as NumPy's BLAS would take, so that a job or a user can limit both at once."""
+    stated = os.environ.get("OMP_NUM_THREADS", "")
+    if stated.isdecimal() and int(stated):
+        return int(stated)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else -1
 
 
 def crop(values: Array, shape: tuple[int, ...]) -> Array:

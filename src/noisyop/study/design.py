@@ -98,8 +98,6 @@ class Planner:
             draft, resolution=grids.resolution, max_level=grids.max_level, choices=choices
         )
         methods = {label: sizes.cap_level(method, grids) for label, method in methods.items()}
-        if not draft.is_ball:  # where a signal skips levels, a rule on the data damps them too soon
-            methods = {label: sizes.start_grid_lower(method) for label, method in methods.items()}
         return cls(study, measured, methods, grids.top, vary, stated)
 
     def schedule(self, label: str, method: Method) -> tuple[Method, list[Choice]]:

@@ -181,20 +181,6 @@ def cap_level(method: Tuned, grids: Sizes) -> Tuned:
     return Tuned(spec, {**method.tuning, "finest": finest}, setting)
 
 
-def start_grid_lower(method: Tuned) -> Tuned:
-    """A plain method's ``damped`` grid begins two levels lower, and so follows the method alone.
-
-    A grid holds only a share of a filter's variance. If the a priori level sets the grid at some
-    noise levels and the filter at others, that share drifts, and tilts the slope by up to 0.05.
-    """
-    is_planned = method.tuning.get("level") == "damped" and "c" in method.tuning
-    if not (method.spec.gets_a_grid and is_planned) or "c" in method.spec.own_parameters:
-        return method
-    lower = {"c": _round_constant(method.tuning["c"] / 4)}
-    setting = replace(method.setting, parameters={**method.setting.parameters, **lower})
-    return Tuned(method.spec, {**method.tuning, **lower}, setting)
-
-
 def top_within(level: int, setting: Setting) -> int:
     """The finest level that a method may resolve before a cap at this level shows."""
     return level - _levels_until(_BEYOND_CAP, setting.sobolev)

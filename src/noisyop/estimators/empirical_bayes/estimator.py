@@ -74,10 +74,11 @@ def _fit(observation: Observation, nonnegative: bool, *, is_pilot: bool) -> Esti
     visible = _count_visible_directions(first)
     noise = model.noise(first.posterior.mean**2 + first.posterior.variances)
     resolved = float(first.posterior.resolved.sum())
+    sharp = fit_sharp_priors(model, basis, start.noise, first.log_evidence, resolved)
     del first
-    smooth = _fit_rivals(model, basis, level, start)
-    to_beat = SETTINGS.tempering * max(each.log_weight for each in smooth)
-    sharp = fit_sharp_priors(model, basis, start.noise, to_beat, resolved)
+    to_beat = sharp.log_weight if sharp else -np.inf
+    smooth = _fit_rivals(model, basis, level, start, to_beat)
+    sharp = sharp if all(each.log_weight <= to_beat for each in smooth) else None
     answer = free = average_models([*smooth, sharp.posterior] if sharp else smooth)
     evidence, fitted = SETTINGS.tempering * free.log_weight, basis.dim(level)
     if nonnegative:
@@ -139,15 +140,16 @@ class _Start(NamedTuple):
 
 
 def _fit_rivals(
-    model: NoisyLinearModel, basis: Basis, level: int, start: _Start
+    model: NoisyLinearModel, basis: Basis, level: int, start: _Start, best: float
 ) -> list[ModelPosterior]:
-    """The posterior under each prior whose evidence is not negligible."""
+    """The posterior under each prior whose log weight is not negligible beside the ``best``."""
     answers: list[ModelPosterior] = []
     for prior in _rival_priors(basis, level, start.gram):
-        result = maximize_evidence(model, prior, start.theta, start.noise)
-        log_weight = result.log_evidence / SETTINGS.tempering
-        if all(log_weight > answer.log_weight - SETTINGS.negligible_weight for answer in answers):
-            answers.append(_to_samples(result, basis, log_weight))
+        needed = SETTINGS.tempering * (best - SETTINGS.negligible_weight)
+        result = maximize_evidence(model, prior, start.theta, start.noise, needed=needed)
+        if result.log_evidence > needed:
+            answers.append(_to_samples(result, basis, result.log_evidence / SETTINGS.tempering))
+            best = max(best, answers[-1].log_weight)
         del prior, result
     return answers
 

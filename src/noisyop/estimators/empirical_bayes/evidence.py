@@ -119,7 +119,13 @@ class EvidenceFit:
 
 
 def maximize_evidence(
-    model: NoisyLinearModel, prior: Prior, theta: Array, noise: Array, *, follow: bool = False
+    model: NoisyLinearModel,
+    prior: Prior,
+    theta: Array,
+    noise: Array,
+    *,
+    follow: bool = False,
+    needed: float = -np.inf,
 ) -> EvidenceFit:
     """Maximize log p(g | theta) - |theta|^2 / 2 over the hyperparameters, by Fisher scoring.
 
@@ -136,6 +142,8 @@ def maximize_evidence(
         The variance of each row.
     follow : bool
         Let that noise follow the estimate. The atoms must then be wavelets.
+    needed : float
+        Give up once the remaining steps, at the present pace, would not reach this log evidence.
 
     References
     ----------
@@ -150,7 +158,7 @@ def maximize_evidence(
         return GaussianPosterior(regression, prior.log_variances(point))
 
     posterior = posterior_at(theta)
-    for _ in range(SETTINGS.scoring_steps):
+    for remaining in range(SETTINGS.scoring_steps, 0, -1):
         if follow:
             noise = model.noise(posterior.mean**2 + posterior.variances)
         reweigh = np.abs(np.log(noise / regression.noise)).max() > SETTINGS.noise_drift
@@ -165,6 +173,8 @@ def maximize_evidence(
         gradient = score @ loadings - theta
         step = cho_solve((curvature, True), gradient, check_finite=False)
         if gradient @ step < SETTINGS.step_tolerance * len(prior.mean) and not reweigh:
+            break
+        if posterior.log_evidence - theta @ theta / 2 + remaining * (gradient @ step) < needed:
             break
         step /= max(1, np.abs(loadings @ step).max() / SETTINGS.longest_step)
         for trial in theta + 3.0 ** -np.arange(5)[:, None] * step:

@@ -13,6 +13,7 @@ from itertools import chain, groupby
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.fft import dctn, idctn
 from scipy.linalg import solve_triangular
 from scipy.ndimage import gaussian_filter
@@ -221,23 +222,24 @@ def _search(regression: _Regression, most: int, start: list[int] | None = None) 
 class SharpFit(NamedTuple):
     posterior: ModelPosterior
     order: int  # of the atoms that do best
+    log_weight: float  # which no smooth prior may exceed, if these atoms are to count
 
 
 def fit_sharp_priors(
     model: NoisyLinearModel, basis: Basis, noise: Array, rival_evidence: float, resolved: float
 ) -> SharpFit | None:
-    """Their posterior, if one of them explains the data better than the smooth priors do.
+    """Their posterior, if one of them explains the data better than a smooth prior does.
 
     Parameters
     ----------
     model : NoisyLinearModel
     basis : Basis
     noise : (m,) array
-        The variance of each row under the smooth priors.
+        The variance of each row under that prior.
     rival_evidence : float
-        The best log evidence among those priors.
+        Its log evidence.
     resolved : float
-        How many weights the data resolve under them. A sharp f must have far fewer parameters,
+        How many weights the data resolve under it. A sharp f must have far fewer parameters,
         since under a severe blur any data can be matched by a spike for each direction.
     """
     most = min(int(resolved * SETTINGS.atoms_per_direction), SETTINGS.most_atoms, basis.size // 4)
@@ -282,7 +284,9 @@ def fit_sharp_priors(
     top = max(each.evidence for each in tried)
     kept = [each for each in tried if each.evidence > top - SETTINGS.blur_allowance]
     posteriors = [_posterior(each.support, each.family) for each in kept]
-    return SharpFit(average_models(posteriors), leader.family.order)
+    return SharpFit(
+        average_models(posteriors), leader.family.order, leader.evidence / SETTINGS.tempering
+    )
 
 
 class _Tried(NamedTuple):
@@ -301,13 +305,8 @@ class _Tried(NamedTuple):
         Kinks are within reach of the next at any distance, since a curve bends one way for long.
         A long staircase of jumps counts too, since it may stand for a decay.
         """
-        atoms, shape = np.array(self.support.atoms), self.family.shape
-        placed = atoms < math.prod(shape)
-        places, signs = (
-            np.transpose(np.unravel_index(atoms[placed], shape)),
-            np.sign(self.support.weights[placed]),
-        )
-        runs = (len(list(run)) for _, run in groupby(signs[np.argsort(atoms[placed])]))
+        places, signs = self._features()
+        runs = (len(list(run)) for _, run in groupby(signs))
         if self.family.order == 1 and max(runs, default=0) >= SETTINGS.long_staircase:
             return True
         if self.family.order == 2:
@@ -316,6 +315,21 @@ class _Tried(NamedTuple):
             signs[:, None] == signs
         )
         return bool(2 * np.sum(near.sum(axis=1) > 1) >= len(places))
+
+    def _features(self) -> tuple[NDArray[np.intp], Array]:
+        """The atoms' places in order, and their signs. Two on adjacent samples count as one.
+
+        That is how a feature shows that lies between the samples.
+        """
+        weights, kept = (
+            dict(zip(self.support.atoms, self.support.weights, strict=True)),
+            list[int](),
+        )
+        for atom in sorted(weights.keys() - {math.prod(self.family.shape)}):
+            if not (kept and kept[-1] == atom - 1 and weights[atom] * weights[atom - 1] > 0):
+                kept.append(atom)
+        places = np.transpose(np.unravel_index(np.array(kept, np.intp), self.family.shape))
+        return places, np.sign([weights[atom] for atom in kept])
 
 
 def _blurred(
