@@ -77,7 +77,7 @@ def _fit(observation: Observation, nonnegative: bool, *, is_pilot: bool) -> Esti
     sharp = fit_sharp_priors(model, basis, start.noise, first.log_evidence, resolved)
     del first
     to_beat = sharp.log_weight if sharp else -np.inf
-    smooth = _fit_rivals(model, basis, level, start, to_beat)
+    smooth = [] if sharp and sharp.is_decisive else _fit_rivals(model, basis, level, start, to_beat)
     sharp = sharp if all(each.log_weight <= to_beat for each in smooth) else None
     answer = free = average_models([*smooth, sharp.posterior] if sharp else smooth)
     evidence, fitted = SETTINGS.tempering * free.log_weight, basis.dim(level)

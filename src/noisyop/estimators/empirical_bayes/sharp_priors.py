@@ -19,7 +19,10 @@ from scipy.linalg import solve_triangular
 from scipy.ndimage import gaussian_filter
 
 from noisyop._typing import Array
-from noisyop.estimators.empirical_bayes.evidence import NoisyLinearModel
+from noisyop.estimators.empirical_bayes.evidence import (
+    NoisyLinearModel,
+    significant_excess_variance,
+)
 from noisyop.estimators.empirical_bayes.model_averaging import ModelPosterior, average_models
 from noisyop.estimators.empirical_bayes.settings import SETTINGS
 from noisyop.linalg.reuse import reusable
@@ -223,6 +226,7 @@ class SharpFit(NamedTuple):
     posterior: ModelPosterior
     order: int  # of the atoms that do best
     log_weight: float  # which no smooth prior may exceed, if these atoms are to count
+    is_decisive: bool  # so few of them leave so little unexplained that none could
 
 
 def fit_sharp_priors(
@@ -284,8 +288,13 @@ def fit_sharp_priors(
     top = max(each.evidence for each in tried)
     kept = [each for each in tried if each.evidence > top - SETTINGS.blur_allowance]
     posteriors = [_posterior(each.support, each.family) for each in kept]
+    residual, count = leader.support.residual, len(leader.support.atoms)
+    has_misfit = significant_excess_variance(np.mean(residual**2), len(residual))
     return SharpFit(
-        average_models(posteriors), leader.family.order, leader.evidence / SETTINGS.tempering
+        average_models(posteriors),
+        leader.family.order,
+        leader.evidence / SETTINGS.tempering,
+        is_decisive=not has_misfit and count * SETTINGS.decisive_economy < resolved,
     )
 
 
