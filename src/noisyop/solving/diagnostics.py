@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import gaussian_filter, uniform_filter1d
 
 from noisyop._typing import Array
 from noisyop.errors import Kind, Remark
@@ -24,9 +24,11 @@ _CONTRADICTION = 2.0  # the factor between a stated and a seen level that earns 
 _MATTERS = 1.2  # the least factor by which that must change the whole noise of a row
 _MUCH_NEGATIVE = 0.03  # of the sum of |f|
 _BY_CHANCE = 6.0  # standard deviations that noise may take an entry below 0
-# A prior learns from the visible directions how fast detail fades. On the panel of
-# benchmarks/panel.py, no band covers less than 70% with as many as this.
-_FEW_DIRECTIONS = 12
+# A prior learns from the visible directions how fast detail fades. With few it cannot. With some
+# more it can, unless the estimate's detail has not faded by the last of them. The three limits are
+# from benchmarks/alarms.py, where they trade false alarms against bands that miss.
+_FEW_DIRECTIONS, _SOME_DIRECTIONS = 8, 36
+_UNFADED = 0.2  # of the estimate's norm, in detail at the limit of resolution
 
 _FAILED = Remark(
     Kind.FAILED,
@@ -118,14 +120,18 @@ def check_outliers(problem: Problem, fit: Fit) -> Iterator[Remark]:
 def check_resolution(fit: Fit) -> Iterator[Remark]:
     """An operator that passes too little of f for a band to be trusted."""
     visible, size, d = fit.visible, fit.f.size, fit.f.ndim
-    if visible is None or visible >= min(_FEW_DIRECTIONS, size / 2):
+    if visible is None or visible >= min(_SOME_DIRECTIONS, size / 2):
         return
     length = (size / max(visible, 1)) ** (1 / d)
+    f = fit.f / (np.abs(fit.f).max() or 1)
+    detail = np.linalg.norm(f - gaussian_filter(f, length / 2, mode="nearest"))
+    if visible >= _FEW_DIRECTIONS and detail <= _UNFADED * np.linalg.norm(f):
+        return
     share = "its whole range" if visible <= 1 else f"{visible ** (-1 / d):.0%} of its range"
     text = (
         f"At this noise the operator hides detail of f that is narrower than about {length:.0f} "
         f"samples, or {share}. The band cannot include such detail, so read f as an average over "
-        "that length. Less noise or a sharper operator would shorten it."
+        "that length: a narrower peak comes out too low. Less noise would shorten it."
     )
     yield Remark(Kind.HIDDEN_DETAIL, text)
 

@@ -108,11 +108,12 @@ def average_with_peaks(
     is_empty = sizes < 2 * np.sqrt(free.variance) + SETTINGS.near_zero * sizes.max()
     if not SETTINGS.empty_share < is_empty.mean() < 1 or sign * free.mean.sum() < sizes.sum() / 4:
         return free
-    if basis.size > SETTINGS.peak_samples:
+    # Wavelets stand in for the singular vectors here, which are slow to find.
+    gains = np.sqrt(np.einsum("ij,ij,i->j", model.K, model.K, 1 / noise))
+    passed = np.sum(gains * sizes.sum() > SETTINGS.faint_direction)
+    if basis.size > SETTINGS.peak_samples or passed > SETTINGS.peak_directions:
         return free
     system = _compress_system(model, basis, noise, sizes.sum())
-    if len(system.data) > SETTINGS.peak_directions:
-        return free
     answers, _ = _fit_positive_shapes(
         system._replace(data=sign * system.data), basis, free, ["bells"]
     )

@@ -222,6 +222,9 @@ def _search(regression: _Regression, most: int, start: list[int] | None = None) 
     return support
 
 
+_Fitter = Callable[[Family, list[int] | None], _Support]  # from these atoms, if any are given
+
+
 class SharpFit(NamedTuple):
     posterior: ModelPosterior
     order: int  # of the atoms that do best
@@ -251,9 +254,10 @@ def fit_sharp_priors(
         return None
     K = _columns_of(model.K, basis)
 
-    def fit(family: Family, most: int = most) -> _Support:
+    def fit(family: Family, start: list[int] | None = None, most: int = most) -> _Support:
         """The operator's noise acts on the sharp f, which has far more fine detail."""
-        design, earlier, own, start = family.design(K), np.ones(len(noise)), noise, None
+        design, earlier, own = family.design(K), np.ones(len(noise)), noise
+        start = start if start and len(start) <= most else None
         for _ in range(2):
             design *= np.sqrt(earlier / own)[:, None]
             regression = _Regression(design, model.g / np.sqrt(own), np.log(own).sum())
@@ -304,8 +308,8 @@ class _Tried(NamedTuple):
     evidence: float
 
     @classmethod
-    def of(cls, family: Family, fit: Callable[[Family], _Support]) -> "_Tried":
-        support = fit(family)
+    def of(cls, family: Family, fit: _Fitter, start: list[int] | None = None) -> "_Tried":
+        support = fit(family, start)
         return cls(family, support, support.charged_evidence)
 
     def is_clustered(self, reach: float) -> bool:
@@ -341,13 +345,11 @@ class _Tried(NamedTuple):
         return places, np.sign([weights[atom] for atom in kept])
 
 
-def _blurred(
-    last: _Tried, fit: Callable[[Family], _Support], reach: float, to_beat: float
-) -> Iterator[_Tried]:
+def _blurred(last: _Tried, fit: _Fitter, reach: float, to_beat: float) -> Iterator[_Tried]:
     """The same atoms, ever wider, until that clearly does worse. Very narrow ones are alike."""
     best, width = last.evidence, max(0.6, SETTINGS.least_blur * reach)
     while width < max(last.family.shape) / 8 and last.evidence > best - SETTINGS.blur_patience:
-        yield (last := _Tried.of(replace(last.family, width=width), fit))
+        yield (last := _Tried.of(replace(last.family, width=width), fit, last.support.atoms))
         best = max(best, last.evidence)
         width *= SETTINGS.blur_ratio ** (1 if last.evidence > to_beat - SETTINGS.far_behind else 3)
 
