@@ -1,6 +1,6 @@
 """Deconvolution beside scikit-image and beside the solver for matrices: docs/kernels.md.
 
-python benchmarks/deconvolution.py [NAME ...]   images, counts, signals, speed, dense, decay
+python benchmarks/deconvolution.py [NAME ...]   images, counts, signals, dense, decay
 python benchmarks/deconvolution.py sizes        time and memory at the largest sizes; minutes
 """
 
@@ -30,12 +30,6 @@ def error(estimate, f):
 
 def coverage(result, f):
     return np.mean(((result.lower <= f) & (f <= result.upper))[np.isfinite(result.sd)])
-
-
-def cpu_seconds(work):
-    start = time.process_time()
-    work()
-    return time.process_time() - start
 
 
 def gaussian(width, dimension=2):
@@ -151,24 +145,6 @@ def _against(rivals, result, f):
     return error(result.f, f) / min(error(each, f) for each in rivals), coverage(result, f)
 
 
-def speed():
-    from skimage.restoration import unsupervised_wiener
-
-    rng, kernel, f = np.random.default_rng(0), gaussian(2), image("camera", 512)
-    g = ndimage.convolve(f, kernel) + 0.01 * rng.standard_normal(f.shape)
-    noisy = kernel + 0.02 * kernel.max() * rng.standard_normal(kernel.shape)
-    for label, k, delta in (("exact", kernel, 0), ("noisy", noisy, None)):
-        works = (
-            lambda k=k, delta=delta: noisyop.solve(k, g, delta, kernel="centred").sd,
-            lambda k=k: unsupervised_wiener(g, k, rng=0),
-        )
-        ours, theirs = np.median([list(map(cpu_seconds, works)) for _ in range(3)], axis=0)
-        print(
-            f"512 x 512 with its band, {label} kernel: {ours:.2f} s, {ours / theirs:.1f} times "
-            f"unsupervised_wiener's {theirs:.2f} s"
-        )
-
-
 def dense():
     """Against ``auto`` on the matrix, with the same kernel and noise levels."""
     rng, t = np.random.default_rng(1), TIMES
@@ -235,7 +211,7 @@ def _one_size(shape):
 
 
 if __name__ == "__main__":
-    PARTS = {part.__name__: part for part in (images, counts, signals, speed, dense, decay, sizes)}
+    PARTS = {part.__name__: part for part in (images, counts, signals, dense, decay, sizes)}
     if not set(sys.argv[1:]) <= set(PARTS):
         sys.exit(__doc__)
     for name in sys.argv[1:] or list(PARTS)[:-1]:

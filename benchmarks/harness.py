@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from pathlib import Path
 from statistics import median
 from typing import NamedTuple
@@ -106,7 +107,16 @@ def configure(folder: Path, **studies: dict) -> Path:
 
 def measured(folder: Path, study: dict) -> list[Job]:
     """Run the study on one core."""
-    paths = [str(ROOT / "benchmarks" / "meter"), os.environ.get("PYTHONPATH", "")]
-    with patch.dict(os.environ, PYTHONPATH=os.pathsep.join(filter(None, paths))):
+    with metering():
         snakemake(configure(folder, study=study))
+    return metered_jobs(folder)
+
+
+def metering() -> AbstractContextManager:
+    """Within the block, each job of a run notes its cost in the run's folder."""
+    paths = [str(ROOT / "benchmarks" / "meter"), os.environ.get("PYTHONPATH", "")]
+    return patch.dict(os.environ, PYTHONPATH=os.pathsep.join(filter(None, paths)))
+
+
+def metered_jobs(folder: Path) -> list[Job]:
     return [Job(*json.loads(line)) for line in (folder / "jobs.jsonl").read_text().splitlines()]

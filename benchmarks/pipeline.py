@@ -17,6 +17,8 @@ from harness import (
     call,
     faster,
     measured,
+    metered_jobs,
+    metering,
     seconds,
     side_by_side,
     snakemake,
@@ -74,16 +76,30 @@ def cores(folder: Path) -> Iterator[Result]:
     folders = {count: folder / str(count) for count in (2, 1)}
     for each in folders.values():
         each.mkdir()
-    times = [seconds(lambda n=n: snakemake(folders[n], cores=n)) for n in folders]
+    with metering():
+        times = [seconds(lambda n=n: snakemake(folders[n], cores=n)) for n in folders]
     for table in ("risk", "rates", "paper"):
         assert len({(each / f"results/{table}.csv").read_bytes() for each in folders.values()}) == 1
     yield faster("the default pipeline on 2 cores", "1 core", *times, 1.7)
+    jobs = metered_jobs(folders[1])
+    bounds = sum(job.seconds for job in jobs if job.rule == "bound")
+    yield at_most("its lower bounds", "all of it, on 1 core", bounds, times[1], 0.05)
 
     (folder / "Snakefile").write_text('rule all:\n    input: "Snakefile"\n')
     times = side_by_side(
         lambda: snakemake(folders[2]), lambda: call(folder, "snakemake", "--cores", "1")
     )
-    yield at_most("the default pipeline, cached", "an empty workflow", *times, 2)
+    yield at_most("the default pipeline, cached", "an empty workflow", *times, 1.5)
+
+
+def ball(folder: Path) -> Iterator[Result]:
+    """All jobs of a study of the paper's three methods."""
+    times = []
+    for signal in ("ball", "dense"):
+        study = {"operator": "convolution", "signal": {"name": signal, "s": 1}}
+        jobs = measured(folder / signal, study | {"methods": list(DENSE["methods"])})
+        times.append(sum(job.seconds for job in jobs))
+    yield at_most("the worst case over a ball", "one signal", *times, 5)
 
 
 def benchopt(folder: Path) -> Iterator[Result]:
@@ -92,7 +108,7 @@ def benchopt(folder: Path) -> Iterator[Result]:
     ours = Path(shutil.copytree(peer, folder / "ours"))
     command = ["benchopt", "run", ".", "--no-plot", "--no-timeout", "--output", "./table.parquet"]
     works = (lambda: snakemake(ours, TABLES), lambda: call(peer, *command))
-    yield faster("a study, cold", "benchopt", *side_by_side(*works, rounds=1), 1)
+    yield faster("a study, cold", "benchopt", *side_by_side(*works, rounds=1), 4)
     theirs = pd.read_parquet(peer / "table.parquet")["objective_value"].mean()
     np.testing.assert_allclose(theirs, np.mean(pd.read_csv(ours / TABLES)["rmse"] ** 2), rtol=1e-8)
     yield faster("a study, cached", "benchopt", *side_by_side(*works, rounds=3), 1)

@@ -1,11 +1,10 @@
-"""Whether the 95% intervals of ``functional`` cover, and what ``each=True`` saves.
+"""Whether the 95% intervals of ``functional`` cover.
 
 python benchmarks/propagation.py [--replicates N]
 """
 
 import argparse
 import os
-import time
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
@@ -54,30 +53,7 @@ def coverage(replicates):
             print(f"| {'>= 0' if nonnegative else 'free'} | {noise} | {len(runs)} | {cells} |")
 
 
-def sharing(sets=100, singles=10):
-    print(
-        f"\n| K | method | CPU seconds for {sets} data sets | in single solves |\n|---|---|---|---|"
-    )
-    rng = np.random.default_rng(0)
-    for n, method in ((128, "auto"), (512, "auto"), (1024, "auto"), (512, "tikhonov")):
-        x = np.linspace(0, 1, n)
-        K = np.exp(-0.5 * ((x[:, None] - x) / 0.02) ** 2) * 20 / n
-        F = np.exp(-0.5 * ((x - rng.uniform(0.2, 0.8, (sets, 1))) / 0.06) ** 2)
-        G, K = F @ K.T + rng.normal(0, 0.01, (sets, n)), K + rng.normal(0, 1e-4, K.shape)
-        noisyop.solve(K, G[0], method=method)  # the first call fills the caches of all
-        start = time.process_time()
-        alone = [noisyop.solve(K, g, method=method).f for g in G[:singles]]
-        middle = time.process_time()
-        together = noisyop.solve(K, G, method=method, each=True).f
-        seconds = time.process_time() - middle
-        np.testing.assert_allclose(together[:singles], alone, atol=1e-9)
-        print(
-            f"| {n} x {n} | {method} | {seconds:.2f} | {seconds * singles / (middle - start):.0f} |"
-        )
-
-
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replicates", type=int, default=1)
     coverage(parser.parse_args().replicates)
-    sharing()

@@ -23,10 +23,10 @@ from harness import HEADER
 # most, apart from the long ones.
 QUICK = [
     *("kernels.replicate", "kernels.discretization", "kernels.sparse_solve", "kernels.peers"),
-    "threads.threads",
+    *("solving.threads", "solving.matrices", "solving.data_sets", "solving.images"),
     *("unformed.speedup", "unformed.growth", "scale.million"),
-    *("pipeline.estimation", "pipeline.benchopt"),
-    *("scale.replicates", "scale.memory"),
+    *("pipeline.estimation", "pipeline.benchopt", "pipeline.ball"),
+    *("scale.replicates", "scale.studies", "scale.memory"),
     "reading.text",
     "release.verdict",
 ]

@@ -1,6 +1,7 @@
 """Large problems and many replicates: time, and memory against what the rules declare."""
 
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -59,6 +60,14 @@ def replicates(folder: Path) -> Iterator[Result]:
     many_more = configure(folder / "million", study=study | {"replicates": 10**6})
     time = seconds(lambda: snakemake(many_more, "-n"))
     yield at_most("a dry run of a million replicates", "15 s", time, 15, 1)
+
+
+def studies(folder: Path) -> Iterator[Result]:
+    """Whole runs, with their report."""
+    study = DENSE | {"max_level": 6, "resolution": 8, "replicates": 4}
+    folders = [configure(folder / str(n), **{f"s{k}": study for k in range(n)}) for n in (20, 2)]
+    many, few = (seconds(partial(snakemake, each, cores=2)) for each in folders)
+    yield at_most("a run of 20 studies", "ten times one of 2", many, 10 * few, 1)
 
 
 def memory(folder: Path) -> Iterator[Result]:

@@ -22,6 +22,13 @@ studies:
       nonlinear1:
       nonlinear2:
 
+  ball_sparse:
+    description: In the sparse region, where thresholding is needed for the rate.
+    operator: {name: convolution, t: 2}
+    signal: {name: ball, s: 1.6, p: 1}
+    expect: match
+    methods: [nonlinear1, nonlinear2]
+
   control_on_dense: &control
     description: A rule that stops at the first quiet level has the rate on the dense signal.
     operator: {name: convolution, t: 1}

@@ -5,6 +5,7 @@ from toy_problems import built_in, on_samples
 
 from noisyop import Basis
 from noisyop.operators.diagnostics import diagnose
+from noisyop.problems import signals
 from noisyop.problems.operators import integral_operator
 
 N = 256
@@ -161,3 +162,15 @@ def test_donoho_johnstone_signals_have_their_usual_spread(name, sd):
 
 def test_the_phantom_has_edges():
     assert np.abs(np.diff(built_in("signal", "phantom")(Basis((128, 128))))).max() > 0.45
+
+
+@pytest.mark.parametrize("d", [1, 2])
+def test_the_waves_of_spectral_have_their_sizes_and_are_the_same_on_every_grid(d):
+    coarse, fine = (
+        np.fft.fftn(signals.spectral(Basis.dyadic(depth, d), s=1.5), norm="forward")
+        for depth in (4, 5)
+    )
+    radius = np.linalg.norm(Basis.dyadic(4, d).frequencies(), axis=0)
+    np.testing.assert_allclose(np.abs(coarse), np.maximum(2 * radius, 1) ** -(1.5 + d / 2))
+    slow = np.ix_(*[range(-7, 8)] * d)
+    np.testing.assert_allclose(coarse[slow], fine[slow], atol=1e-14)

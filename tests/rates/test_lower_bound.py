@@ -85,14 +85,19 @@ def test_the_dense_bound_has_the_minimax_slope_and_is_near_the_wiener_filter(s, 
 
 
 @pytest.mark.parametrize(
-    ("s", "p", "t", "d"),
-    [(1.6, 1, 2, 1), (1, 1.2, 2, 1), pytest.param(2.5, 1, 2, 2, marks=NOT_YET)],
+    ("s", "p", "t", "d", "levels", "depth"),
+    [
+        (1.6, 1, 2, 1, range(6, 13), 16),
+        (1, 1.2, 2, 1, range(6, 13), 16),
+        (2.5, 1, 2, 2, range(5, 10), 10),
+        pytest.param(2.5, 1, 2, 2, range(3, 7), 8, marks=NOT_YET),
+    ],
 )
-def test_the_sparse_bound_has_the_minimax_slope(s, p, t, d):
-    basis = Basis.dyadic(16 // d, d)
+def test_the_sparse_bound_has_the_minimax_slope(s, p, t, d, levels, depth):
+    basis = Basis.dyadic(depth, d)
     K, f = operators.diagonal(basis, t=t), coefficients(basis, signals.sparse(basis, s=s, p=p))
     scale, step = Abscissa(True, 0.1, 1e-30), s + t + d / 2 - d / p
-    noise = [scale.noise(step * level) for level in range(6 // d, 12 // d + 1)]
+    noise = [scale.noise(step * level) for level in levels]
     pairs = [(x, x) for x in noise]
     slope = LowerBound.of(K, f, pairs).slope(pairs, step * np.log(2), log_factor=True)
     assert slope == pytest.approx(theory.sparse_exponent(s, p, t, d), abs=0.01)

@@ -86,3 +86,11 @@ def test_a_signal_that_breaks_the_source_condition_is_found_out():
 def test_the_linear_method_has_the_rate_of_prediction():
     (row,) = summary({"name": "linear"}, loss="prediction").rates
     assert (row.theory, row.verdict) == (0.8, "match")
+
+
+def test_a_spectral_cut_off_matches_on_the_signal_of_waves():
+    method = {"name": f"{FILE}:plain_cut_off", "growth": 1 / 3, "scale": 1.0}
+    study = {"operator": "convolution", "signal": {"name": "spectral", "s": 1.5}, "max_level": 8}
+    (row,) = run_config({"studies": {"cut": study | {"methods": {"mine": method}}}})[0].rates
+    assert row.verdict == "match"
+    assert "least favourable" in row.scope

@@ -39,3 +39,9 @@ def test_a_plain_signal_that_is_measured_directly_earns_none(size):
 def test_a_mildly_ill_posed_operator_earns_none():
     K = on_samples(built_in("operator", "abel")(BASIS))
     assert not warnings_of(K, built_in("signal", "hills")(BASIS))[1]
+
+
+def test_with_some_more_directions_only_an_estimate_with_fine_detail_earns_one():
+    K = np.kron(np.eye(16), np.ones(4))
+    assert warnings_of(K, built_in("signal", "bumps")(BASIS))[1]
+    assert not warnings_of(K, built_in("signal", "ramp")(BASIS))[1]

@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 from scipy.linalg import toeplitz
+from scipy.ndimage import gaussian_filter
 
 import noisyop
 from noisyop.estimators.empirical_bayes.settings import SETTINGS
-from noisyop.estimators.empirical_bayes.sharp_priors import Family, _Regression, _Support
+from noisyop.estimators.empirical_bayes.sharp_priors import Family, _Columns, _Regression, _Support
 
 X = np.arange(200.0)
 KERNEL = np.exp(-0.5 * (np.arange(-15, 16) / 3) ** 2) / 7.52
@@ -35,8 +36,9 @@ def solved(f, monkeypatch, operator=K, **options):
 @pytest.mark.parametrize("width", [0, 1.5])
 def test_a_familys_design_is_the_operator_on_its_samples(order, width):
     family = Family((200,), order, width)
-    atoms = [0, 7, 199, 200]
-    np.testing.assert_allclose(family.design(K)[:, atoms], K @ family.samples(atoms).T, atol=1e-10)
+    atoms, basis = [0, 7, 199, 200], noisyop.Basis((200,))
+    design = family.design(_Columns(basis.analyze(K), basis))
+    np.testing.assert_allclose(design[:, atoms], K @ family.samples(atoms).T, atol=1e-10)
 
 
 def test_the_gain_of_each_move_is_the_change_in_evidence():
@@ -70,3 +72,32 @@ def test_a_smooth_signal_on_a_flat_ground_gets_no_worse(name, monkeypatch):
     f = SMOOTH[name]
     ours, smooth = solved(f, monkeypatch)
     assert np.linalg.norm(ours.f - f) <= 1.05 * np.linalg.norm(smooth.f - f)
+
+
+@pytest.mark.parametrize("shape", [(40,), (6, 9)])
+def test_a_blurred_spike_is_that_of_scipy(shape):
+    spike = np.eye(1, np.prod(shape), 11).reshape(shape)
+    found = Family(shape, 0, 1.3).samples([11]).reshape(shape)
+    np.testing.assert_allclose(found, gaussian_filter(spike, 1.3), atol=1e-12)
+
+
+def test_jumps_between_the_samples_are_found():
+    f = (X - 30.4).clip(0, 1) - 1.6 * (X - 88.5).clip(0, 1) + 0.6 * (X - 160.3).clip(0, 1)
+    g = K @ f + 1e-5 * np.random.default_rng(0).standard_normal(200)
+    assert np.abs(noisyop.solve(K, g, 0, 1e-5).f - f).max() < 0.01
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_lines_of_one_sign_gain_from_the_sum_of_peaks(sign, monkeypatch):
+    f = sign * SMOOTH["narrow peaks"]
+    g = K @ f + 0.003 * np.random.default_rng(0).standard_normal(200)
+    ours = noisyop.solve(K, g, 0, 0.003)
+    monkeypatch.setattr(SETTINGS, "peak_samples", 0)
+    assert np.linalg.norm(ours.f - f) < 0.7 * np.linalg.norm(noisyop.solve(K, g, 0, 0.003).f - f)
+    assert np.mean((np.abs(ours.f - f) <= 1.96 * ours.sd)[np.abs(f) > 0.1]) > 0.8
+
+
+def test_peaks_do_not_hide_a_dip():
+    f = SMOOTH["narrow peaks"] - 0.15 * np.exp(-0.5 * ((X - 175) / 4) ** 2)
+    g = K @ f + 0.003 * np.random.default_rng(0).standard_normal(200)
+    assert noisyop.solve(K, g, 0, 0.003).f[175] == pytest.approx(-0.15, abs=0.04)

@@ -10,6 +10,7 @@ from scipy import linalg, ndimage, sparse
 from scipy.sparse.linalg import aslinearoperator
 from toy_problems import blur, convolution_matrix, relative_error
 
+import noisyop
 from noisyop import solve
 from noisyop.measurement.problem import build_problem
 from noisyop.operators.convolution import ConvolutionOperator
@@ -243,3 +244,10 @@ def test_zero_data_and_a_single_number():
 def test_bad_input_names_its_cause(arguments, options, cause):
     with pytest.raises(ValueError, match=cause):
         solve(*arguments, **options)
+
+
+def test_a_plot_leaves_matplotlibs_settings_alone():
+    import matplotlib as mpl
+
+    noisyop.solve(np.eye(8), np.arange(8.0), 0, 0.1).plot()
+    assert mpl.rcParams["font.size"] == mpl.rcParamsDefault["font.size"]

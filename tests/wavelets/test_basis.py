@@ -28,10 +28,12 @@ def test_a_constant_has_one_coefficient(shape):
 
 
 @pytest.mark.filterwarnings("ignore:Level value")
-def test_dyadic_coefficients_are_those_of_pywavelets():
-    samples = np.random.default_rng(0).standard_normal(64)
-    expected = np.concatenate(pywt.wavedec(samples, "db8", "periodization", level=6))
-    np.testing.assert_allclose(Basis((64,)).analyze(samples), expected, atol=1e-13)
+@pytest.mark.parametrize("wavelet", ["db8", "db16", "db38", "coif17"])
+def test_dyadic_coefficients_are_those_of_pywavelets(wavelet):
+    samples, basis = np.random.default_rng(0).standard_normal((3, 1024)), Basis((1024,), wavelet)
+    expected = np.hstack(pywt.wavedec(samples, wavelet, "periodization", level=10))
+    np.testing.assert_allclose(basis.analyze(samples), expected, atol=1e-13)
+    np.testing.assert_allclose(basis.synthesize(expected), samples, atol=1e-11)
 
 
 @pytest.mark.parametrize("d", [1, 2])

@@ -122,3 +122,27 @@ def test_a_sound_file_is_made_newer_than_its_sources(tmp_path):
 def test_the_dependency_stops_at_the_version_that_these_tests_ran_with():
     (cap,) = re.findall(r"snakemake\[reports\].*<=([\d.]+)", (ROOT / "pyproject.toml").read_text())
     assert cap == version("snakemake")
+
+
+@pytest.mark.parametrize(
+    ("directive", "offered"), [("priority: 1", True), ('benchmark: "time.tsv"', False)]
+)
+def test_only_a_plain_job_is_offered_to_another_starter(directive, offered, tmp_path):
+    (tmp_path / "made.py").write_text("open(snakemake.output[0], 'w').write('cold')")
+    (tmp_path / "Snakefile").write_text(f"""
+from pathlib import Path
+from noisyop.workflow.snakemake_adapter import start_scripts_by
+
+def run(file, source, temporary):
+    Path("out").write_text("offered" if source in file.read_text() else "")
+    return 0
+
+start_scripts_by(run, Path())
+
+rule made:
+    output: "out"
+    {directive}
+    script: "made.py"
+""")
+    Project(tmp_path).execute([sys.executable, "-m", "snakemake", "--cores", "1"])
+    assert (tmp_path / "out").read_text() == ("offered" if offered else "cold")

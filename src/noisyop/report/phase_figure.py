@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from noisyop import theory
 from noisyop.rates.tables import RateRow, Summary
-from noisyop.report.style import new_figure
+from noisyop.report.style import new_figure, styled
 
 
 def phase_families(summaries: Sequence[Summary]) -> dict[str, list[RateRow]]:
@@ -26,6 +26,7 @@ def phase_families(summaries: Sequence[Summary]) -> dict[str, list[RateRow]]:
     return found
 
 
+@styled
 def phase_figure(rows: Sequence[RateRow]) -> Figure:
     """The exponent of the slower term, or where it has none that of the RMSE."""
     t, d = rows[0].t or 0, rows[0].d

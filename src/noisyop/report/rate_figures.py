@@ -24,6 +24,7 @@ from noisyop.report.style import (
     new_figure,
     outcome,
     power_of_ten,
+    styled,
     styles,
 )
 from noisyop.study.specs import Study
@@ -42,6 +43,7 @@ _LONGEST_NAME = 28  # characters
 _BAND = "#DDE8F0"
 
 
+@styled
 def rate_figure(summary: Summary) -> Figure:
     """The RMSE, its two terms and the chosen levels, against the noise."""
     study, risk = summary.study, pd.DataFrame(summary.risk)
@@ -150,6 +152,7 @@ def _legend(rate: RateRow) -> str:
     return ". ".join(map(str, filter(None, parts)))
 
 
+@styled
 def map_figure(summary: Summary) -> Figure:
     """RMSE over delta and epsilon. Under the max(delta, epsilon) law its contours are corners."""
     risk = pd.DataFrame(summary.risk)
@@ -177,6 +180,7 @@ def map_figure(summary: Summary) -> Figure:
     return figure
 
 
+@styled
 def elbow_figure(members: Sequence[Summary]) -> Figure:
     """The fitted exponent against 1/p, for studies that differ only in p."""
     rates = pd.DataFrame([row for summary in members for row in summary.rates])
@@ -202,6 +206,7 @@ def elbow_figure(members: Sequence[Summary]) -> Figure:
     return figure
 
 
+@styled
 def forest_figure(groups: Mapping[Question, list[ReportedRate]]) -> Figure:
     """Its layout is fixed, since measuring so many labels would take longer than drawing them."""
     everything: list[Question | ReportedRate] = []

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from noisyop._typing import Array
-from noisyop.report.style import new_figure
+from noisyop.report.style import new_figure, styled
 
 Solution = Any  # noisyop.Solution, whose ``plot`` imports this module
 
@@ -15,6 +15,7 @@ _COLOUR = "#B2182B"
 _MOST_POINTS = 20_000  # of a band, which is slow to fill
 
 
+@styled
 def solution_figure(solution: Solution, x_label: str, data_label: str) -> Figure:
     """Of the first data set, if there are several."""
     first, *others = solution.split()

@@ -14,7 +14,7 @@ from noisyop.io.files import atomic
 from noisyop.rates.summary import read_summary
 from noisyop.rates.tables import Summary
 from noisyop.report import rate_figures
-from noisyop.report.style import caption, new_figure, render, styles
+from noisyop.report.style import caption, new_figure, render, styled, styles
 from noisyop.study import storage
 
 if TYPE_CHECKING:
@@ -46,6 +46,7 @@ def draw_study(path: Path, summary_file: Path, operator_file: Path, noise_file: 
                 archive.writestr(ZipInfo(file), content)
 
 
+@styled
 def operator_figure(simulation: "Simulation", delta: float, epsilon: float) -> Figure:
     """Figure 1: the moduli of K and K_delta in the wavelet basis, in units of delta."""
     basis = simulation.basis
@@ -67,6 +68,7 @@ def operator_figure(simulation: "Simulation", delta: float, epsilon: float) -> F
     return figure
 
 
+@styled
 def reconstruction_figure(summary: Summary, simulation: "Simulation", examples: Array) -> Figure:
     """Figure 2: each method's estimate for the first replicate, at the middle noise level."""
     study, basis = summary.study, simulation.basis

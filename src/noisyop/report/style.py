@@ -15,7 +15,8 @@ from matplotlib.ticker import LogLocator, NullLocator
 from noisyop.rates.tables import RateRow
 from noisyop.study.specs import Study
 
-mpl.rcParams.update(
+# A decorator for all that draws or saves, which leaves a user's own settings as they were.
+styled = mpl.rc_context(
     {
         "font.size": 9,
         "axes.titlesize": 9,
@@ -98,6 +99,7 @@ def power_of_ten(value: float) -> str:
     return power if factor == "1.0" else f"{float(factor):g}·{power}"
 
 
+@styled
 def render(name: str, figure: Figure) -> dict[str, bytes]:
     """The figure as PNG and PDF, without a date, so that equal results give equal files."""
     files = {}

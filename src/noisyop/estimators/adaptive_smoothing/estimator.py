@@ -131,9 +131,7 @@ class _Iteration:
         weights, g = self._data_weights(None), self.problem.g
         weight = self._weight_at_unknowns(weights)
         precisions = [self._cap(p, order, weight) for order, p in enumerate(self.first, 1)]
-        f, rounds = self._start(weights, precisions), SETTINGS.rounds[self.dimension - 1]
-        if self.nonnegative:
-            rounds += rounds // 2
+        f, rounds = self._start(weights, precisions), self._rounds()
         for number in range(rounds + 1):
             progress = {"done": number, "total": rounds + 2}  # the band comes last
             _log.info("Deconvolving, round %d of %d", number + 1, rounds + 1, extra=progress)
@@ -152,6 +150,10 @@ class _Iteration:
         return uncertainty.AdaptiveFit(
             f, posterior, self.quadrature, weight, self.first, self.wiener.variance, lift
         )
+
+    def _rounds(self) -> int:
+        free = SETTINGS.count_rounds if self.has_counts else SETTINGS.rounds
+        return (SETTINGS.nonnegative_rounds if self.nonnegative else free)[self.dimension - 1]
 
     def _start(self, weights: Array, precisions: list[Array]) -> Array:
         """For an image the Wiener estimate, from the record with its edges joined by a fade."""

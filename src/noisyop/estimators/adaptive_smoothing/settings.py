@@ -18,11 +18,13 @@ class Derived:
 class CostLimits:
     """More would be more exact, and slower."""
 
-    rounds: tuple[int, ...] = (14, 5, 4)
+    rounds: tuple[int, ...] = (14, 3, 4)
+    count_rounds: tuple[int, ...] = (14, 5, 4)  # where the weights follow f too
+    nonnegative_rounds: tuple[int, ...] = (21, 7, 6)
     tolerance: float = 1e-3  # of a solve's energy, that its last step may add
     signal_steps: int = 200  # of conjugate gradients, at most
     image_steps: tuple[int, int] = (8, 50)  # the least and the most
-    image_work: float = 6000  # those steps times the square root of the number of pixels
+    image_work: float = 5000  # those steps times the square root of the number of pixels
     banded_work: float = 6e7  # the length times the squared width of the preconditioner
     least_bandwidth: int = 32
     newton_steps: int = 80  # for f >= 0 in one dimension

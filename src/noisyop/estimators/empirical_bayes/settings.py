@@ -36,7 +36,6 @@ class CostLimits:
     least_blur: float = 0.08  # the first width of blurred atoms, over the reach of a cluster
     blur_ratio: float = 1.3  # of one width of those atoms to the last
     blur_patience: float = 10.0  # the loss in log evidence at which no wider ones are tried
-    far_behind: float = 100.0  # in log evidence, from which two of three widths are passed over
     blur_allowance: float = 8.0  # and that within which they enter the average
     peak_samples: int = 1024  # the most for which a sum of peaks is tried
     peak_directions: int = 512  # and the most that K may pass. The work grows with their square

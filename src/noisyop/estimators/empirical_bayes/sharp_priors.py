@@ -351,7 +351,7 @@ def _blurred(last: _Tried, fit: _Fitter, reach: float, to_beat: float) -> Iterat
     while width < max(last.family.shape) / 8 and last.evidence > best - SETTINGS.blur_patience:
         yield (last := _Tried.of(replace(last.family, width=width), fit, last.support.atoms))
         best = max(best, last.evidence)
-        width *= SETTINGS.blur_ratio ** (1 if last.evidence > to_beat - SETTINGS.far_behind else 3)
+        width *= SETTINGS.blur_ratio ** (1 + (last.evidence < to_beat - SETTINGS.blur_patience))
 
 
 def _posterior(support: _Support, family: Family) -> ModelPosterior:

@@ -1,0 +1,88 @@
+"""``solve`` with a thread for every core, as users have it."""
+
+import os
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from deconvolution import error, gaussian, image
+from harness import Result, at_most, faster, seconds, side_by_side
+from scipy import ndimage
+from threadpoolctl import threadpool_limits
+
+import noisyop
+from noisyop import Basis
+from noisyop.problems.operators import single_layer
+from noisyop.problems.signals import bumps, tent
+from noisyop.wavelets.basis import to_samples
+
+CORES = os.cpu_count() or 1
+_SCATTER = 1.1  # of two timings of the same work
+
+
+def threads(_: Path) -> Iterator[Result]:
+    for n, rounds in (256, 9), (1024, 5):
+        solve = _example(n, 1e-3)
+        many, one = side_by_side(_with(CORES, solve), _with(1, solve), rounds=rounds)
+        yield at_most(f"{n} x {n}, {CORES} threads", "1 thread", many, one, _SCATTER)
+
+
+def matrices(_: Path) -> Iterator[Result]:
+    """Under little noise the data inform every level, so the whole matrix is factorized."""
+    cases = (1024, 1e-3, tent, 1, 5), (2048, 1e-7, tent, 4, 1), (2048, 1e-7, bumps, 4, 1)
+    for n, delta, signal, allowed, rounds in cases:
+        solve = _example(n, delta, signal)
+        svd = partial(np.linalg.svd, solve.args[0])
+        times = side_by_side(_with(CORES, solve), _with(CORES, svd), rounds=rounds)
+        yield at_most(f"{n} x {n}, δ = {delta:g}, `{signal.__name__}`", "one SVD", *times, allowed)
+
+
+def data_sets(_: Path, sets: int = 100, singles: int = 5) -> Iterator[Result]:
+    rng = np.random.default_rng(0)
+    for n, method in (128, "auto"), (1024, "auto"), (512, "tikhonov"):
+        x = np.linspace(0, 1, n)
+        K = np.exp(-0.5 * ((x[:, None] - x) / 0.02) ** 2) * 20 / n
+        F = np.exp(-0.5 * ((x - rng.uniform(0.2, 0.8, (sets, 1))) / 0.06) ** 2)
+        G, K = F @ K.T + rng.normal(0, 0.01, (sets, n)), K + rng.normal(0, 1e-4, K.shape)
+        solve = partial(noisyop.solve, K, method=method)
+        solve(G[0])  # the first call fills the caches of all
+        alone = sum(seconds(_with(CORES, partial(solve, g))) for g in G[:singles]) / singles
+        together = seconds(_with(CORES, partial(solve, G, each=True)))
+        yield at_most(f"{sets} data sets, {n} x {n}, `{method}`", "one solve", together, alone, 15)
+
+
+def images(_: Path) -> Iterator[Result]:
+    from skimage.restoration import unsupervised_wiener
+
+    rng, kernel, f = np.random.default_rng(0), gaussian(2), image("camera", 512)
+    g = ndimage.convolve(f, kernel) + 0.01 * rng.standard_normal(f.shape)
+    ours = partial(noisyop.solve, kernel, g, 0, kernel="centred")
+    theirs = partial(unsupervised_wiener, g, kernel, rng=0)
+    times = side_by_side(_with(CORES, lambda: ours().sd), _with(CORES, theirs))
+    rival = "scikit-image's `unsupervised_wiener`"
+    yield at_most("a 512 x 512 image with its band", rival, *times, 3)
+    yield at_most("its error", rival, error(ours().f, f), error(theirs()[0], f), 1, "")
+
+    large = np.pad(g, (0, 1620 - 512), "symmetric")
+    time = seconds(_with(CORES, lambda: noisyop.solve(kernel, large, 0, kernel="centred").sd))
+    grown = times[0] * 10 * np.log(large.size) / np.log(g.size)
+    yield faster("ten times the pixels", "that time, grown as n log n", time, grown, 1 / 1.5)
+
+
+def _example(n: int, delta: float, signal=tent) -> partial:
+    """The solve of the paper's example, on n samples."""
+    basis, random = Basis((n,)), np.random.default_rng(0)
+    K = to_samples(np.array(single_layer(basis).block(basis.depth)), basis)
+    g = K @ signal(basis) / n**0.5 + delta / 100 * random.standard_normal(n)
+    return partial(
+        noisyop.solve, K + delta * random.standard_normal(K.shape), g, delta, delta / 100
+    )
+
+
+def _with(count: int, work: Callable[[], object]) -> Callable[[], None]:
+    def limited() -> None:
+        with threadpool_limits(count, user_api="blas"):
+            work()
+
+    return limited
