@@ -17,14 +17,14 @@ def warnings_of(K, f, epsilon=1e-3, unit=1.0):
 
 def test_a_band_that_misses_hidden_detail_comes_with_a_warning():
     f = built_in("signal", "ramp")(BASIS) + (-1.0) ** np.arange(64)  # the sums cancel the zigzag
-    result, found = warnings_of(np.kron(np.eye(8), np.ones(8)), f)
+    result, found = warnings_of(np.kron(np.eye(4), np.ones(16)), f)
     assert np.mean((result.lower <= f) & (f <= result.upper)) < 0.9
     assert len(found) == 1
     assert found[0] in result.summary()
 
 
 @pytest.mark.parametrize("unit", [1, 1e9])
-@pytest.mark.parametrize("kept", [4, 8])
+@pytest.mark.parametrize("kept", [2, 4])
 def test_the_length_is_that_of_the_cells_which_the_operator_averages(kept, unit):
     K = np.kron(np.eye(kept), np.ones(64 // kept))
     (text,) = warnings_of(K, built_in("signal", "ramp")(BASIS), unit=unit)[1]
@@ -44,4 +44,6 @@ def test_a_mildly_ill_posed_operator_earns_none():
 def test_with_some_more_directions_only_an_estimate_with_fine_detail_earns_one():
     K = np.kron(np.eye(16), np.ones(4))
     assert warnings_of(K, built_in("signal", "bumps")(BASIS))[1]
-    assert not warnings_of(K, built_in("signal", "ramp")(BASIS))[1]
+    result, found = warnings_of(K, built_in("signal", "ramp")(BASIS))
+    assert not found
+    assert "Detail narrower than about 4 samples" in result.summary()
