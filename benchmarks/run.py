@@ -23,7 +23,7 @@ from harness import HEADER
 # most, apart from the long ones.
 QUICK = [
     *("kernels.replicate", "kernels.discretization", "kernels.sparse_solve", "kernels.peers"),
-    *("solving.threads", "solving.matrices", "solving.data_sets", "solving.images"),
+    *("solve_times.threads", "solve_times.matrices", "solve_times.data_sets", "solve_times.images"),
     *("unformed.speedup", "unformed.growth", "scale.million"),
     *("pipeline.estimation", "pipeline.benchopt", "pipeline.ball"),
     *("scale.replicates", "scale.studies", "scale.memory"),

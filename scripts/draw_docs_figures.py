@@ -18,13 +18,14 @@ from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 
+import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import noisyop
 from noisyop.report.solution_figure import solution_figure
-from noisyop.report.style import label_powers, new_figure
+from noisyop.report.style import STYLE, label_powers, new_figure
 from noisyop.theorems import abscissa
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -182,7 +183,11 @@ if __name__ == "__main__":
         parser.error(f"no picture is called {unknown.pop()}")
     for name in names:
         path = ROOT / "docs" / "figures" / f"{name}.png"
-        with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        with (
+            tempfile.TemporaryDirectory() as folder,
+            contextlib.chdir(folder),
+            mpl.rc_context(STYLE),
+        ):
             drawn = PICTURES[name]()
             if isinstance(drawn, Path):
                 shutil.copyfile(drawn, path)

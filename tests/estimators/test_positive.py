@@ -42,7 +42,8 @@ def test_shapes_are_positive_and_sum_to_one(name, grid):
 
 
 def test_it_is_far_better_than_clipping_and_keeps_the_total(monkeypatch):
-    monkeypatch.setattr(SETTINGS, "most_atoms", 0)  # the prior of spikes needs no bound here
+    monkeypatch.setattr(SETTINGS, "most_atoms", 0)  # the priors of spikes and peaks need no bound
+    monkeypatch.setattr(SETTINGS, "peak_samples", 0)
     free, result = (solve(K, K @ LINES + NOISE, 0, 1e-3, nonnegative=x) for x in (False, True))
     assert relative_error(result.f, LINES) < relative_error(free.f.clip(0), LINES) / 3
     assert (result.lower >= 0).all() & (result.f >= result.lower).all()

@@ -30,7 +30,7 @@ def test_the_band_holds_a_signal_that_rises_where_the_sensitivity_fades(sensitiv
 def test_the_unnoticed_change_has_the_posterior_covariance():
     K = BLUR * np.exp(-8 * X)
     fading = Fading.find(K, 0.0, (200,))
-    own, root = fading.samples, fading.root(30 * K, 2.0)
+    own, root = fading.samples, fading.root(30 * K, 1.0)
     sd = 2 * np.log10(0.5 / fading.sensitivity)
     prior = np.outer(sd, sd) * np.exp(-np.abs(own[:, None] - own) / len(own))
     seen = 30 * K[:, own] @ prior

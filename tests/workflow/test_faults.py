@@ -19,14 +19,16 @@ STAGES = "discretize diagnose realize estimate summarize draw tabulate publish"
 # Loaded by every Python process of a run: holds one stage when it has written half of a file.
 PAUSE = """\
 import os, pathlib, sys, time
-if sys.orig_argv[-1].endswith(f".{os.environ['PAUSE']}.py"):
-    def pause(descriptor):
-        os.ftruncate(descriptor, os.fstat(descriptor).st_size // 2)
-        pathlib.Path("paused").touch()
-        while pathlib.Path("paused").exists():
-            time.sleep(0.05)
-        os._exit(1)
-    os.fsync = pause
+fsync = os.fsync
+def pause(descriptor):
+    if not sys.argv[0].endswith(f".{os.environ['PAUSE']}.py"):
+        return fsync(descriptor)
+    os.ftruncate(descriptor, os.fstat(descriptor).st_size // 2)
+    pathlib.Path("paused").touch()
+    while pathlib.Path("paused").exists():
+        time.sleep(0.05)
+    os._exit(1)
+os.fsync = pause
 """
 FAULTY = """\
 import numpy as np

@@ -82,7 +82,7 @@ class FFTGrid:
 
 @cache
 def _workers() -> int:
-    """As many threads as NumPy's BLAS would take, so that a job or a user can limit both at once."""
+    """As many threads as NumPy's BLAS would take, so that one variable limits both."""
     stated = os.environ.get("OMP_NUM_THREADS", "")
     if stated.isdecimal() and int(stated):
         return int(stated)

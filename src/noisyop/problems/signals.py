@@ -115,7 +115,7 @@ def source(K: GalerkinOperator, *, s: Positive, amplitude: Positive = 1.0) -> Ar
 
 
 def _signs(places: ArrayLike) -> Array:
-    """A fixed sign for each whole number. They neither repeat nor depend on a generator's version."""
+    """A fixed sign for each whole number, in no pattern and from no random generator."""
     index = np.asarray(places, dtype=np.uint64)
     return np.where((index * index * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(63), -1.0, 1.0)
 

@@ -15,20 +15,18 @@ from matplotlib.ticker import LogLocator, NullLocator
 from noisyop.rates.tables import RateRow
 from noisyop.study.specs import Study
 
-# A decorator for all that draws or saves, which leaves a user's own settings as they were.
-styled = mpl.rc_context(
-    {
-        "font.size": 9,
-        "axes.titlesize": 9,
-        "axes.spines.top": False,
-        "axes.spines.right": False,
-        "legend.fontsize": 8,
-        "legend.frameon": False,
-        "lines.linewidth": 1.1,
-        "lines.markersize": 3.6,
-        "pdf.fonttype": 42,  # journals refuse Type 3 fonts
-    }
-)
+STYLE: Any = {
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.fontsize": 8,
+    "legend.frameon": False,
+    "lines.linewidth": 1.1,
+    "lines.markersize": 3.6,
+    "pdf.fonttype": 42,  # journals refuse Type 3 fonts
+}
+styled = mpl.rc_context(STYLE)  # decorates all that draws or saves, so a user's settings stay
 
 OUTCOME_COLOURS = {
     "match": "#116329",

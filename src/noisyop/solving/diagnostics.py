@@ -62,6 +62,12 @@ def describe(problem: Problem, fit: Fit) -> Iterator[Remark]:
         yield Remark(Kind.NOISE, text)
     yield from (*problem.notes, *fit.notes)
     yield Remark(Kind.RESIDUALS, f"The residuals are {_misfit(fit):.3g} times the noise.")
+    if fit.visible and fit.visible < _coarse_limit(fit) and not any(check_resolution(fit)):
+        length = _resolution(fit.visible, fit.f)
+        text = (
+            f"Detail narrower than about {length:.0f} samples would not show, nor widen the band."
+        )
+        yield Remark(Kind.HIDDEN_DETAIL, text)
     yield from _suggest_nonnegative(problem, fit)
 
 
@@ -119,15 +125,17 @@ def check_outliers(problem: Problem, fit: Fit) -> Iterator[Remark]:
 
 def check_resolution(fit: Fit) -> Iterator[Remark]:
     """An operator that passes too little of f for a band to be trusted."""
-    visible, size, d = fit.visible, fit.f.size, fit.f.ndim
-    if visible is None or visible >= min(_SOME_DIRECTIONS, size / 2):
+    if fit.visible is None or fit.visible >= _coarse_limit(fit):
         return
-    length = (size / max(visible, 1)) ** (1 / d)
-    f = fit.f / (np.abs(fit.f).max() or 1)
+    length, f = _resolution(fit.visible, fit.f), fit.f / (np.abs(fit.f).max() or 1)
     detail = np.linalg.norm(f - gaussian_filter(f, length / 2, mode="nearest"))
-    if visible >= _FEW_DIRECTIONS and detail <= _UNFADED * np.linalg.norm(f):
+    if fit.visible >= _FEW_DIRECTIONS and detail <= _UNFADED * np.linalg.norm(f):
         return
-    share = "its whole range" if visible <= 1 else f"{visible ** (-1 / d):.0%} of its range"
+    share = (
+        "its whole range"
+        if fit.visible <= 1
+        else f"{fit.visible ** (-1 / f.ndim):.0%} of its range"
+    )
     text = (
         f"At this noise the operator hides detail of f that is narrower than about {length:.0f} "
         f"samples, or {share}. The band cannot include such detail, so read f as an average over "
@@ -197,6 +205,15 @@ def check_edges(problem: Problem, fit: Fit) -> Iterator[Remark]:
             continue
         yield Remark(Kind.EDGES, text)
         return
+
+
+def _coarse_limit(fit: Fit) -> float:
+    return min(_SOME_DIRECTIONS, fit.f.size / 2)
+
+
+def _resolution(visible: float, f: Array) -> float:
+    """The samples along an axis for each direction that the data show."""
+    return float((f.size / max(visible, 1)) ** (1 / f.ndim))
 
 
 def _kernel_of(problem: Problem) -> MeasuredKernel | None:

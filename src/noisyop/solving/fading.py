@@ -18,6 +18,7 @@ from noisyop.measurement.operators import safe_norms
 
 _FAINT = 0.05  # of the usual column's norm: K has all but lost sight of such a sample
 _WANING = 0.5  # and from here on it begins to
+_LEEWAY = 2.0  # times the largest sample, for each decade that the sensitivity has lost
 _MOST_SAMPLES = 2048  # of a stretch, whose covariance is formed
 
 
@@ -45,14 +46,14 @@ class Fading:
     def root(self, whitened: Array, size: float) -> Array:
         """R, with R'R the covariance of a change of f there that the data would not notice.
 
-        A priori the change has the standard deviation ``size`` log(0.5 / sensitivity) / log(10),
+        A priori the change has the standard deviation 2 ``size`` log10(0.5 / sensitivity),
         and the correlation exp(-distance / the stretch's side). Its posterior covariance is
         (P^-1 + A'A)^-1, for that prior covariance P and the matrix A under unit noise.
         """
         places = np.transpose(np.unravel_index(self.samples, self.shape))
         side = len(places) ** (1 / len(self.shape))
         correlation = np.exp(-np.linalg.norm(places[:, None] - places, axis=2) / side)
-        sd = size * np.log(_WANING / self.sensitivity) / np.log(_WANING / _FAINT)
+        sd = _LEEWAY * size * np.log10(_WANING / self.sensitivity)
         prior = sd[:, None] * np.linalg.cholesky(correlation)
         stacked = np.r_[whitened[:, self.samples] @ prior, np.eye(len(prior))]
         root = np.zeros((len(prior), whitened.shape[1]))

@@ -124,7 +124,7 @@ def instrumental_regression(
             else []
         ),
         Remark(Kind.NOISE, f"The standard deviation of U was estimated as {spread:.3g}."),
-        *(note for note in result.notes if note.kind != Kind.NOISE),
+        *(note for note in result.notes if note.kind not in (Kind.NOISE, Kind.HIDDEN_DETAIL)),
     )
     # Few directions are visible in any such regression, and the note above counts the groups.
     warnings = [each for each in result.warnings if each.kind != Kind.HIDDEN_DETAIL]

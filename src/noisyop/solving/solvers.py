@@ -14,7 +14,7 @@ from noisyop._typing import Array
 from noisyop.errors import InputError, Kind, Remark
 from noisyop.estimators.adapters import load_estimator
 from noisyop.estimators.adaptive_smoothing.estimator import fit_adaptive_prior
-from noisyop.estimators.empirical_bayes.estimator import pilot_estimate
+from noisyop.estimators.empirical_bayes.estimator import empirical_bayes, pilot_estimate
 from noisyop.io.arrays import LARGEST_SIDE
 from noisyop.linalg.dense import limit_blas_threads
 from noisyop.measurement.kernels import MeasuredKernel
@@ -41,9 +41,6 @@ _OUTSIDE = Remark(
     Kind.EDGES,
     "What f beyond the record adds to g was estimated and taken off, and the band leaves out the "
     "error of that. Set outside to zero if f vanishes there.",
-)
-_SHARP = Remark(
-    Kind.METHOD, "A few spikes, jumps or kinks explain the data best, so f has that form."
 )
 _NO_BIAS = Remark(Kind.BAND, "This method's band shows the noise but not the bias.")
 
@@ -112,8 +109,8 @@ def _is_sharp(problem: Problem, wavelet: str) -> bool:
         return False
     rows, columns = (Basis((side,), wavelet) for side in problem.matrix.shape)
     with limit_blas_threads(rows.size):
-        posterior = _run_pilot(whiten(problem), rows, columns).posterior
-    return bool(posterior and posterior.is_sharp)
+        posterior = run_estimator(whiten(problem), rows, columns, empirical_bayes).posterior
+    return bool(posterior and posterior.features)
 
 
 def solve_by_matrix(problem: Problem, method: BoundMethod, wavelet: str) -> Fit:
@@ -145,20 +142,16 @@ def solve_by_matrix(problem: Problem, method: BoundMethod, wavelet: str) -> Fit:
     units = np.broadcast_to(problem.f_unit / system.column_units, f.shape)
     if np.ndim(system.column_units):
         notes.append(_scales_note(np.asarray(system.column_units)))
-    if run.posterior and run.posterior.is_sharp:
-        notes.append(_SHARP)
+    if run.posterior and run.posterior.features:
+        text = f"A few {run.posterior.features} explain the data best, so f has that form."
+        notes.append(Remark(Kind.METHOD, text))
     if run.estimate.sd is None:
         notes.append(_NO_BIAS)
-    unnoticed = np.empty((0, n))
     delta = float(np.sqrt(np.mean(problem.operator.noise.variance())))
-    if (
-        run.posterior
-        and not is_kernel
-        and (fading := Fading.find(problem.matrix, delta, columns.shape))
-    ):
-        with limit_blas_threads():
-            unnoticed = fading.root(white.K / noise, 2 * float(np.abs(f).max()))
-        notes.append(fading.note)
+    may_fade = run.posterior and not is_kernel
+    fading = Fading.find(problem.matrix, delta, columns.shape) if may_fade else None
+    unnoticed = fading.root(white.K / noise, np.abs(f).max()) if fading else np.empty((0, n))
+    notes += [fading.note] if fading else []
     return Fit(
         f=np.pad((f + system.offset) / system.column_units, (0, math.prod(shape) - n)).reshape(
             shape

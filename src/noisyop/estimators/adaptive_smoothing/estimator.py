@@ -152,8 +152,11 @@ class _Iteration:
         )
 
     def _rounds(self) -> int:
-        free = SETTINGS.count_rounds if self.has_counts else SETTINGS.rounds
-        return (SETTINGS.nonnegative_rounds if self.nonnegative else free)[self.dimension - 1]
+        rounds = SETTINGS.rounds[self.dimension - 1]
+        if self.nonnegative:
+            return rounds + rounds // 2
+        is_large_image = self.dimension == 2 and self.problem.g.size > SETTINGS.large_image
+        return SETTINGS.large_image_rounds if is_large_image and not self.has_counts else rounds
 
     def _start(self, weights: Array, precisions: list[Array]) -> Array:
         """For an image the Wiener estimate, from the record with its edges joined by a fade."""

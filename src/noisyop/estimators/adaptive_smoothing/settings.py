@@ -18,9 +18,10 @@ class Derived:
 class CostLimits:
     """More would be more exact, and slower."""
 
-    rounds: tuple[int, ...] = (14, 3, 4)
-    count_rounds: tuple[int, ...] = (14, 5, 4)  # where the weights follow f too
-    nonnegative_rounds: tuple[int, ...] = (21, 7, 6)
+    rounds: tuple[int, ...] = (14, 5, 4)
+    # An image of more pixels gains nothing from further rounds, unless it holds counts or a bound.
+    large_image: int = 2**17
+    large_image_rounds: int = 3
     tolerance: float = 1e-3  # of a solve's energy, that its last step may add
     signal_steps: int = 200  # of conjugate gradients, at most
     image_steps: tuple[int, int] = (8, 50)  # the least and the most

@@ -81,10 +81,12 @@ def _fit(observation: Observation, nonnegative: bool, *, is_pilot: bool) -> Esti
     sharp = sharp if all(each.log_weight <= to_beat for each in smooth) else None
     answer = free = average_models([*smooth, sharp.posterior] if sharp else smooth)
     evidence, fitted = SETTINGS.tempering * free.log_weight, basis.dim(level)
+    features = "spikes, jumps or kinks" if sharp else ""
     if nonnegative:
         answer = average_nonnegative_models(model, basis, start.noise, free, evidence)
     elif not (is_pilot or (sharp and sharp.order)):
-        answer = average_with_peaks(model, basis, start.noise, free, evidence)
+        answer, has_peaks = average_with_peaks(model, basis, start.noise, free, evidence)
+        features = "peaks of one sign" if has_peaks else features
     level = basis.depth if sharp or answer is not free else level
     unit = scaled.data_unit / scaled.operator_unit
     return Posterior(
@@ -98,7 +100,7 @@ def _fit(observation: Observation, nonnegative: bool, *, is_pilot: bool) -> Esti
         operator_part=1 - model.floor / noise,
         visible=visible,
         fitted=fitted,
-        is_sharp=bool(sharp),
+        features=features,
     )
 
 

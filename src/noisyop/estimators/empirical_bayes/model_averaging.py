@@ -59,7 +59,7 @@ class Posterior(Estimate):
     operator_part: Array
     visible: float
     fitted: int  # the number of slowest waves that ``root`` covers
-    is_sharp: bool  # a few spikes, jumps or kinks explain the data best
+    features: str  # what f is a few of, in words, if that explains the data better than smoothness
 
 
 def _model_weights(answers: Sequence[ModelPosterior]) -> Array:
@@ -99,26 +99,28 @@ def average_nonnegative_models(
 
 def average_with_peaks(
     model: NoisyLinearModel, basis: Basis, noise: Array, free: ModelPosterior, free_evidence: float
-) -> ModelPosterior:
+) -> tuple[ModelPosterior, bool]:
     """If ``free`` is near 0 in most places, average it with a sum of bells of one sign.
 
     Lines and point sources are such sums. Nothing bounds the answer: the evidence alone decides.
+    The second item is whether it favours the bells.
     """
     sizes, sign = np.abs(free.mean), np.sign(np.sum(free.mean**3))
     is_empty = sizes < 2 * np.sqrt(free.variance) + SETTINGS.near_zero * sizes.max()
     if not SETTINGS.empty_share < is_empty.mean() < 1 or sign * free.mean.sum() < sizes.sum() / 4:
-        return free
+        return free, False
     # Wavelets stand in for the singular vectors here, which are slow to find.
     gains = np.sqrt(np.einsum("ij,ij,i->j", model.K, model.K, 1 / noise))
     passed = np.sum(gains * sizes.sum() > SETTINGS.faint_direction)
     if basis.size > SETTINGS.peak_samples or passed > SETTINGS.peak_directions:
-        return free
+        return free, False
     system = _compress_system(model, basis, noise, sizes.sum())
     answers, _ = _fit_positive_shapes(
         system._replace(data=sign * system.data), basis, free, ["bells"]
     )
     smooth = free._replace(log_weight=(free_evidence - system.offset) / SETTINGS.sparse_tempering)
-    return average_models([smooth, *(x._replace(mean=sign * x.mean) for x in answers)])
+    average = average_models([smooth, *(x._replace(mean=sign * x.mean) for x in answers)])
+    return average, average.log_weight > smooth.log_weight
 
 
 class _Compressed(NamedTuple):
