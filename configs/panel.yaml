@@ -46,7 +46,7 @@ studies:
       l1_wavelets: {name: configs/rivals.py:l1_wavelets, oracle: *weights}
       l1_samples: {name: configs/rivals.py:l1_samples, oracle: *weights}
 
-  # The third that played no part in its design.
+  # The third that played no part in the design of its smooth priors.
   unseen:
     <<: *panel
     operators:
