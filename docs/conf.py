@@ -4,6 +4,7 @@ The references are generated from the code, and the contents from the README's t
 """
 
 import inspect
+import logging
 import re
 import subprocess
 import sys
@@ -13,6 +14,8 @@ from pygments.lexers import PythonLexer
 
 import noisyop
 from noisyop.cli import app as commands
+
+logging.getLogger("noisyop").setLevel(logging.ERROR)  # the examples would report their progress
 
 project, version = "noisyop", noisyop.__version__
 extensions = [
@@ -28,6 +31,7 @@ myst_heading_anchors = 3
 autodoc_typehints, autodoc_member_order = "none", "bysource"
 napoleon_use_ivar = True
 html_theme, html_title = "furo", "noisyop"
+html_static_path, html_css_files = ["site.css"], ["site.css"]
 html_show_copyright = False
 suppress_warnings = ["config.cache"]  # the gallery's settings hold a function
 

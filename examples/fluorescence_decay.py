@@ -2,7 +2,9 @@
 How long does the fluorescence last?
 ====================================
 
-Deconvolves photon counts by a measured instrument response, itself made of counts."""
+A dye glows for a few nanoseconds after a flash, and the instrument smears that decay. Both the
+decay and the instrument's response are photon counts. No exponential form is assumed.
+"""
 
 import numpy as np
 

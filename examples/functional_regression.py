@@ -2,11 +2,11 @@
 Which part of a curve predicts the outcome?
 ===========================================
 
-Functional linear regression: Y = integral of X(t) beta(t) dt + U, for Brownian curves X.
+Each subject has a curve X and an outcome Y = integral of X(t) beta(t) dt + U. The weight beta says
+which part of the curve matters. Here the curves are Brownian, and U is noise.
 
-The empirical covariance C and cross-covariance c satisfy c = C beta + mean(X U). Both have errors
-of order n^-1/2, but they come from the same curves, and only that last term remains. Its covariance
-is var(U) C / n, so in the eigenbasis of C each row has its own, independent noise.
+The curves' covariance C and their covariance c with Y satisfy c = C beta + mean(X U), so C is the
+operator and c the data. Along the eigenvectors of C, the last term is independent noise.
 """
 
 import numpy as np

@@ -2,7 +2,10 @@
 Which spectrum went into the spectrometer?
 ==========================================
 
-Writes a measured spectrometer response K.csv and a spectrum g.csv, and solves for f."""
+A spectrometer spreads each wavelength over several pixels, and that spread was itself measured with
+noise. This writes the response to K.csv and a recorded spectrum to g.csv, and recovers the true
+one. Both noise levels are estimated.
+"""
 
 from pathlib import Path
 

@@ -78,8 +78,13 @@ def check_noise(problem: Problem, fit: Fit) -> Iterator[Remark]:
     size = problem.f_unit * float(np.hypot.reduce(fit.f.ravel())) or 1e-300
     yield from of_operator.warnings
     yield from _check_level(of_operator, "delta", float(np.median(of_data.sd)) / size)
-    yield from of_data.warnings
-    yield from _check_level(of_data, "epsilon", float(np.median(of_operator.sd)) * size)
+    rest = float(np.median(of_operator.sd)) * size
+    # A doubtful colour errs on the large side, which does no harm where K's noise is far larger.
+    is_harmless = (
+        of_data.colour and np.hypot(rest, _CONTRADICTION * of_data.sd.max()) < _MATTERS * rest
+    )
+    yield from (x for x in of_data.warnings if not (is_harmless and x.kind == Kind.NOISE_GUESSED))
+    yield from _check_level(of_data, "epsilon", rest)
 
 
 def check_misfit(problem: Problem, fit: Fit) -> Iterator[Remark]:

@@ -148,7 +148,7 @@ def solve_by_matrix(problem: Problem, method: BoundMethod, wavelet: str) -> Fit:
     if run.estimate.sd is None:
         notes.append(_NO_BIAS)
     delta = float(np.sqrt(np.mean(problem.operator.noise.variance())))
-    may_fade = run.posterior and not is_kernel
+    may_fade = run.posterior and problem.may_fade and not is_kernel
     fading = Fading.find(problem.matrix, delta, columns.shape) if may_fade else None
     unnoticed = fading.root(white.K / noise, np.abs(f).max()) if fading else np.empty((0, n))
     notes += [fading.note] if fading else []
