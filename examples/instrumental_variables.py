@@ -2,7 +2,9 @@
 What is the effect of X, when it shares a cause with the error?
 ===============================================================
 
-A regression curve whose regressor shares a cause with the error."""
+A plain regression of Y on X is biased if something unseen moves both. An instrument W, which moves
+X and nothing else, still reveals the true curve.
+"""
 
 import numpy as np
 

@@ -77,3 +77,23 @@ class Masked(Uncertainty):
 
     def operator_share(self) -> float | None:
         return self.whole.operator_share()
+
+
+@dataclass(frozen=True)
+class Widened(Uncertainty):
+    """With one further error, which is ``error`` times a standard normal number."""
+
+    inner: Uncertainty
+    error: Array
+
+    def sd(self) -> Array:
+        return np.asarray(np.hypot(self.inner.sd(), self.error))
+
+    def variance(self, weights: Array) -> float:
+        return self.inner.variance(weights) + float(np.sum(weights * self.error)) ** 2
+
+    def covariance(self) -> Array:
+        return self.inner.covariance() + np.outer(self.error, self.error)
+
+    def operator_share(self) -> float | None:
+        return self.inner.operator_share()

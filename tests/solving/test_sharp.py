@@ -101,3 +101,12 @@ def test_peaks_do_not_hide_a_dip():
     f = SMOOTH["narrow peaks"] - 0.15 * np.exp(-0.5 * ((X - 175) / 4) ** 2)
     g = K @ f + 0.003 * np.random.default_rng(0).standard_normal(200)
     assert noisyop.solve(K, g, 0, 0.003).f[175] == pytest.approx(-0.15, abs=0.04)
+
+
+def test_overlapping_bells_are_not_taken_for_jumps():
+    x, lags = np.arange(400.0), np.arange(-20, 21)
+    peaks = (1, 90, 3), (0.5, 104, 5), (0.8, 280, 2)
+    f = sum(height * np.exp(-0.5 * ((x - at) / width) ** 2) for height, at, width in peaks)
+    matrix = toeplitz(np.pad(np.exp(-0.5 * (lags[20:] / 4) ** 2) / 10, (0, 379)))
+    for noise in np.random.default_rng(0).normal(0, 0.003, (3, 400)):
+        assert "jumps" not in noisyop.solve(matrix, matrix @ f + noise, 0, 0.003).summary()

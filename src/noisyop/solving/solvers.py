@@ -14,7 +14,7 @@ from noisyop._typing import Array
 from noisyop.errors import InputError, Kind, Remark
 from noisyop.estimators.adapters import load_estimator
 from noisyop.estimators.adaptive_smoothing.estimator import fit_adaptive_prior
-from noisyop.estimators.empirical_bayes.estimator import empirical_bayes, pilot_estimate
+from noisyop.estimators.empirical_bayes.estimator import pilot_estimate
 from noisyop.io.arrays import LARGEST_SIDE
 from noisyop.linalg.dense import limit_blas_threads
 from noisyop.measurement.kernels import MeasuredKernel
@@ -109,7 +109,7 @@ def _is_sharp(problem: Problem, wavelet: str) -> bool:
         return False
     rows, columns = (Basis((side,), wavelet) for side in problem.matrix.shape)
     with limit_blas_threads(rows.size):
-        posterior = run_estimator(whiten(problem), rows, columns, empirical_bayes).posterior
+        posterior = _run_pilot(whiten(problem), rows, columns).posterior
     return bool(posterior and posterior.features)
 
 

@@ -14,6 +14,7 @@ from noisyop.estimators.adaptive_smoothing.local_approximation import (
     WienerFilter,
     data_variance,
 )
+from noisyop.estimators.adaptive_smoothing.point_sources import fit_point_sources
 from noisyop.estimators.adaptive_smoothing.posterior import KernelPosterior, nonnegative_map
 from noisyop.estimators.adaptive_smoothing.settings import SETTINGS
 from noisyop.estimators.empirical_bayes.settings import SETTINGS as MATRIX_SETTINGS
@@ -24,9 +25,10 @@ from noisyop.measurement.kernels import MeasuredKernel
 from noisyop.measurement.noise_levels import estimate_noise
 from noisyop.measurement.problem import Fit, InverseProblem, build_problem
 from noisyop.noise.whittle import fill_masked
-from noisyop.observation import Estimate, Observation
+from noisyop.observation import BAND_FACTOR, Estimate, Observation
 from noisyop.operators.differences import DifferencePrior, Differences
 from noisyop.registry.traits import method
+from noisyop.uncertainty import Uncertainty, Widened
 
 Deconvolution = InverseProblem[MeasuredKernel]
 
@@ -35,6 +37,7 @@ _BAND_PASS = Remark(
     "The kernel passes no slow waves, so the estimate lacks the mean and the slow trend of f. The "
     "band allows for them, and is wide. Differences between near samples are far better known.",
 )
+_SOURCES = Remark(Kind.METHOD, "A few point sources explain the data, so f has that form.")
 
 _log = logging.getLogger(__name__)
 
@@ -44,9 +47,16 @@ def deconvolve(problem: Deconvolution, nonnegative: bool = False) -> Fit:
     kernel, convolution = problem.operator, problem.operator.convolution
     with limit_blas_threads():
         estimate = fit_adaptive_prior(problem, nonnegative)
-    fitted = np.where(kernel.recorded, convolution.matvec(estimate.f), np.nan)
-    sd = np.sqrt(uncertainty.ResidualCovariance(problem, estimate.f).variances())
-    f = estimate.f[convolution.data_slice]
+        sources = fit_point_sources(problem, estimate, nonnegative)
+    whole = estimate.f if sources is None else sources
+    fitted = np.where(kernel.recorded, convolution.matvec(whole), np.nan)
+    sd = np.sqrt(uncertainty.ResidualCovariance(problem, whole).variances())
+    f = whole[convolution.data_slice]
+    spread: Uncertainty = uncertainty.KernelUncertainty(problem, estimate)
+    notes = [_BAND_PASS] if estimate.posterior.prior.ridge > SETTINGS.ridge else []
+    if sources is not None:  # the band is that of the smooth estimate, and reaches back to it
+        move = problem.f_unit * (f - estimate.f[convolution.data_slice])
+        spread, notes = Widened(spread, move / BAND_FACTOR), [*notes, _SOURCES]
     detail = MATRIX_SETTINGS.visible_detail**2 * (np.sum(f**2) + f.size * estimate.wiener_variance)
     signal = detail * convolution.power_response * np.mean(kernel.recorded / sd**2)
     return Fit(
@@ -54,9 +64,9 @@ def deconvolve(problem: Deconvolution, nonnegative: bool = False) -> Fit:
         fitted=fitted,
         residual_sd=sd,
         whitened=(problem.g - fitted) / sd,
-        uncertainty=uncertainty.KernelUncertainty(problem, estimate),
+        uncertainty=spread,
         visible=f.size * convolution.grid.mean(signal / (signal + 1)),
-        notes=(_BAND_PASS,) if estimate.posterior.prior.ridge > SETTINGS.ridge else (),
+        notes=tuple(notes),
     )
 
 
@@ -121,7 +131,7 @@ class _Iteration:
         self.quadrature = FrequencyQuadrature.of(wiener.bins, wiener.power_response)
         self.ridge = wiener.ridge()
         self.first = wiener.precisions(self.differences.orders)
-        resolved = max(float(wiener.bins.share @ wiener.passed), 1 / problem.g.size)
+        resolved = max(wiener.resolved, 1 / problem.g.size)
         self.length = float(resolved ** (-1 / self.dimension))  # of resolution, in samples
         of_data = wiener.white_level(wiener.data_noise)
         self.colour_factor = of_data / wiener.spectrum.noise_variance

@@ -42,6 +42,11 @@ class WienerFilter:
         self.passed: Array = np.maximum(received / (received + self.noise), 1e-12)
 
     @property
+    def resolved(self) -> float:
+        """The share of all frequencies that the data decide."""
+        return float(self.bins.share @ self.passed)
+
+    @property
     def variance(self) -> float:
         """Its mean squared error, with the detail that the kernel hides altogether."""
         return float(self.bins.share @ (self.signal * (1 - self.passed)))

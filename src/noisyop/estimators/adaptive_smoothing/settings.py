@@ -38,6 +38,10 @@ class CostLimits:
     most_draws: int = 64
     pooled_values: int = 64  # independent ones, behind each variance
     sampled_places: int = 4000  # at which the band's prior is compared with the Wiener filter
+    source_samples: int = 2**20  # the most for which point sources are tried
+    source_rounds: int = 16
+    source_steps: int = 25  # of conjugate gradients in each round
+    narrowest_bell: float = 0.5  # in samples
 
 
 class Calibrated:
@@ -52,6 +56,16 @@ class Calibrated:
     spring: tuple[float, ...] = (30.0, 3.0, 3.0)  # holds f at 0, over the precision it has anyway
     inflation_step: float = 1.4  # the band's precision of order m is divided by its powers to the m
     well_covered: float = 0.4  # the share of a sample's effect from which its calm is believed
+
+    # Point sources are tried if the median deviation of f is under this share of its root mean
+    # square, and if its fast waves have at least this share of the slow ones' power.
+    flat_ground: float = 0.25
+    white_ratio: float = 0.4
+    source_strength: float = 3.0  # over MacKay's rule, so that a source needs about 3.5 sd
+    source_misfit: float = 3.5  # standard deviations, by which the misfit may exceed the noise's
+    width_allowance: float = 0.5  # in cost for each source, within which a wider bell is taken
+    bells_per_source: int = 4  # one between four pixels needs them all
+    sources_per_direction: float = 0.25  # each has a place and a weight
 
 
 class Settings(Derived, CostLimits, Calibrated):

@@ -280,15 +280,13 @@ def fit_sharp_priors(
     fit_few = partial(fit, most=min(most, 2 * len(leader.support.atoms)))
     starts = sharp[leader.family.order :: -1]
     for each in chain(*(_blurred(start, fit_few, reach, best) for start in starts)):
-        if each.is_clustered(reach):
-            continue
         # A source between two samples is a narrow bell. If wider atoms do clearly better, the
         # features are rounded, and sharp ones beat the smooth priors only by leaving the rest flat.
-        if each.family.width < 1:
-            best = max(best, each.evidence)
-        elif each.evidence > best + SETTINGS.blur_lead:
+        if each.family.width >= 1 and each.evidence > best + SETTINGS.blur_lead:
             return None
-        tried.append(each)
+        if not each.is_clustered(reach):
+            best = max(best, each.evidence) if each.family.width < 1 else best
+            tried.append(each)
     top = max(each.evidence for each in tried)
     kept = [each for each in tried if each.evidence > top - SETTINGS.blur_allowance]
     posteriors = [_posterior(each.support, each.family) for each in kept]
