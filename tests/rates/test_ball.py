@@ -5,6 +5,7 @@ import pytest
 from in_memory import run_config
 from project import ROOT
 
+from noisyop.linalg import dense
 from noisyop.problems.signals import ball_members
 from noisyop.wavelets.basis import Basis
 
@@ -48,3 +49,10 @@ def test_a_threshold_above_the_whole_signal_is_outside_the_theorem():
     methods = {"nonlinear1": {"kappa": 1e30}, "nonlinear2": {"kappa_data": 1e30}}
     for row in summary({"name": "dense", "s": 1}, methods, max_level=8, replicates=2).rates:
         assert "size of kappa" in row.unmet
+
+
+def test_the_members_share_a_factorization(monkeypatch):
+    factorize, calls = dense.lapack.dgetrf, []
+    monkeypatch.setattr(dense.lapack, "dgetrf", lambda x: calls.append(x) or factorize(x))
+    summary({"name": "ball", "s": 1}, {"linear": {"level": 3}}, noise=[1e-3], replicates=2)
+    assert len(calls) == 5 + 2  # the draws of the search, and the replicates

@@ -6,6 +6,7 @@ from scipy.linalg import toeplitz
 from scipy.ndimage import gaussian_filter
 
 import noisyop
+from noisyop.estimators.adaptive_smoothing.settings import SETTINGS as KERNEL_SETTINGS
 from noisyop.estimators.empirical_bayes.settings import SETTINGS
 from noisyop.estimators.empirical_bayes.sharp_priors import Family, _Columns, _Regression, _Support
 
@@ -29,6 +30,7 @@ def solved(f, monkeypatch, operator=K, **options):
     g = K @ f + 0.003 * np.random.default_rng(0).standard_normal(200)
     ours = noisyop.solve(operator, g, 0, 0.003, **options)
     monkeypatch.setattr(SETTINGS, "most_atoms", 0)
+    monkeypatch.setattr(KERNEL_SETTINGS, "source_samples", 0)
     return ours, noisyop.solve(operator, g, 0, 0.003, **options)
 
 

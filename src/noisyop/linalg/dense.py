@@ -11,6 +11,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from noisyop._typing import Array
+from noisyop.linalg.reuse import reusable
 
 SparseMatrix = Any
 # The Gram matrix squares the condition number, so it decides no bound below this share of |K|.
@@ -23,13 +24,18 @@ PARALLEL_ORDER = 2048  # of a matrix, from which its products outweigh all the s
 def lu_solve(matrix: Array | SparseMatrix, data: Array) -> Array | None:
     """The x with A x = b, by LU, for a dense or sparse (n, n) matrix. None if A is singular."""
     if isinstance(matrix, np.ndarray):
-        # LAPACK reads the transpose of a C-ordered matrix without rearranging it.
-        factors, pivots, info = lapack.dgetrf(matrix.T)
+        factors, pivots, info = _transposed_lu(matrix)
         solution = None if info else lapack.dgetrs(factors, pivots, data, trans=1)[0]
     else:
         factors = _sparse_lu(matrix, pivot_threshold=0.01)
         solution = None if factors is None else factors.solve(data)
     return solution if solution is not None and np.isfinite(solution).all() else None
+
+
+@reusable
+def _transposed_lu(matrix: Array) -> Any:
+    """LAPACK reads the transpose of a C-ordered matrix without rearranging it."""
+    return lapack.dgetrf(matrix.T)
 
 
 def bounded_below(matrix: Array | SparseMatrix, bound: float) -> bool:

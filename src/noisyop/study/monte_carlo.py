@@ -9,6 +9,7 @@ from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from numpy.typing import NDArray
 
 from noisyop._typing import Array
 from noisyop.errors import InputError, NotApplicable, explain
+from noisyop.linalg.reuse import reusing
 from noisyop.observation import BAND_FACTOR, Estimate, Observation, as_estimate
 from noisyop.study import grid_check, storage
 from noisyop.study.batches import BatchResults, Incident, Sketcher, Status, sketch_shape
@@ -141,17 +143,28 @@ def _find_worst(
     All members share the first draw, and those that did worst share some more. No replicate uses
     these draws, so taking the largest of noisy values does not bias the risk that is then measured.
     """
-    method, settings = replace(method, paired=False), len(method.settings)
-    totals = np.zeros((len(simulation.members), len(noise), settings))
+    method = replace(method, paired=False)
+    estimator = cache(lambda: simulation.estimator(method))
+    totals = np.zeros((len(simulation.members), len(noise), len(method.settings)))
     running = np.ones(totals.shape[:2], bool)
     for draws, kept in _ROUNDS:
-        for member in np.flatnonzero(running.any(axis=1)):
-            trial = BatchResults.pending(draws, noise, settings, 0)
-            _fill(simulation.with_member(int(member)), method, trial, running[member], watchdog)
-            totals[member] += trial.arrays["error"].sum(axis=0)
+        for draw in draws:
+            observe = simulation.members_observer(draw, matrix_free=method.matrix_free)
+            for column, (delta, epsilon) in enumerate(noise):
+                members = list(map(int, np.flatnonzero(running[:, column])))
+                levels = 0.0 if method.exact_operator else delta, epsilon
+                with reusing():  # so the members share the factorizations of the noisy operator
+                    for member, (index, setting) in product(members, enumerate(method.settings)):
+                        outcome = _attempt(estimator, observe(member, *levels), setting, watchdog)
+                        totals[member, column, index] += _error_of(simulation, member, outcome)
         worst_first = np.argsort(-totals.min(axis=2) * running, axis=0, kind="stable")
         running = np.argsort(worst_first, axis=0) < kept
     return list(map(int, running.argmax(axis=0)))
+
+
+def _error_of(simulation: Simulation, member: int, outcome: "_Outcome") -> float:
+    own = simulation.with_member(member)
+    return own.squared_error(0, own.as_target(outcome.estimate.coefficients))[0]
 
 
 def _fill(

@@ -88,6 +88,21 @@ class Simulation:
         design = DESIGNS[self._truth.sampling](self._truth.joint, Kf, self.K.basis)
         return lambda delta, _epsilon: design.observe(round(delta**-2), draw)
 
+    def members_observer(
+        self, replicate: int, *, matrix_free: bool
+    ) -> Callable[[int, float, float], Observation]:
+        """The observation for a given member, delta and epsilon. All share one draw."""
+        observe_own, Kf = self.observer(replicate), self._truth.Kf
+
+        def observe(member: int, delta: float, epsilon: float) -> Observation:
+            if matrix_free or self.sampled:  # such an operator is drawn as it is used
+                other = self.with_member(member).observer(replicate, matrix_free=matrix_free)
+                return other(delta, epsilon)
+            own = observe_own(delta, epsilon)
+            return own.with_data(own.g + (Kf[member] - Kf[self._member])[: self.basis.size])
+
+        return observe
+
     def estimator(self, method: Estimator) -> Callable[..., object]:
         """The method's function with its fixed parameters. An open t is the operator's own."""
         parameters = dict(method.parameters)
