@@ -7,8 +7,8 @@ from scipy.ndimage import gaussian_filter
 
 import noisyop
 from noisyop.estimators.adaptive_smoothing.settings import SETTINGS as KERNEL_SETTINGS
+from noisyop.estimators.empirical_bayes.atom_search import AtomRegression, Columns, Family, Support
 from noisyop.estimators.empirical_bayes.settings import SETTINGS
-from noisyop.estimators.empirical_bayes.sharp_priors import Family, _Columns, _Regression, _Support
 
 X = np.arange(200.0)
 KERNEL = np.exp(-0.5 * (np.arange(-15, 16) / 3) ** 2) / 7.52
@@ -39,16 +39,16 @@ def solved(f, monkeypatch, operator=K, **options):
 def test_a_familys_design_is_the_operator_on_its_samples(order, width):
     family = Family((200,), order, width)
     atoms, basis = [0, 7, 199, 200], noisyop.Basis((200,))
-    design = family.design(_Columns(basis.analyze(K), basis))
+    design = family.design(Columns(basis.analyze(K), basis))
     np.testing.assert_allclose(design[:, atoms], K @ family.samples(atoms).T, atol=1e-10)
 
 
 def test_the_gain_of_each_move_is_the_change_in_evidence():
     rng = np.random.default_rng(1)
-    regression = _Regression(rng.standard_normal((20, 9)), 3 * rng.standard_normal(20), 0.0)
-    support = _Support(regression, [2, 5], 0.7)
+    regression = AtomRegression(rng.standard_normal((20, 9)), 3 * rng.standard_normal(20), 0.0)
+    support = Support(regression, [2, 5], 0.7)
     gains = support.candidates[0]
-    moved, added = (_Support(regression, atoms, 0.7).log_evidence for atoms in ([7, 5], [2, 5, 7]))
+    moved, added = (Support(regression, atoms, 0.7).log_evidence for atoms in ([7, 5], [2, 5, 7]))
     assert gains[0, 7] - gains[0, 2] == pytest.approx(moved - support.log_evidence)
     assert gains[2, 7] - support.price == pytest.approx(added - support.log_evidence)
 
