@@ -106,8 +106,12 @@ def average_with_peaks(
     The second item is whether it favours the bells.
     """
     sizes, sign = np.abs(free.mean), np.sign(np.sum(free.mean**3))
-    is_empty = sizes < 2 * np.sqrt(free.variance) + SETTINGS.near_zero * sizes.max()
-    if not SETTINGS.empty_share < is_empty.mean() < 1 or sign * free.mean.sum() < sizes.sum() / 4:
+    sd = np.sqrt(free.variance)
+    is_empty = np.mean(sizes < 2 * sd + SETTINGS.near_zero * sizes.max()) > SETTINGS.empty_share
+    has_peak = (
+        np.any(sizes > SETTINGS.significance * sd) and sign * free.mean.sum() > sizes.sum() / 4
+    )
+    if not (is_empty and has_peak):
         return free, False
     # Wavelets stand in for the singular vectors here, which are slow to find.
     gains = np.sqrt(np.einsum("ij,ij,i->j", model.K, model.K, 1 / noise))
