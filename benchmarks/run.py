@@ -26,7 +26,7 @@ QUICK = [
     *("solve_times.threads", "solve_times.matrices", "solve_times.data_sets", "solve_times.images"),
     *("unformed.speedup", "unformed.growth", "scale.million"),
     *("pipeline.estimation", "pipeline.benchopt", "pipeline.ball"),
-    *("scale.replicates", "scale.studies", "scale.memory"),
+    *("scale.replicates", "scale.many_studies", "scale.memory"),
     "reading.text",
     "release.verdict",
 ]

@@ -62,7 +62,7 @@ def replicates(folder: Path) -> Iterator[Result]:
     yield at_most("a dry run of a million replicates", "15 s", time, 15, 1)
 
 
-def studies(folder: Path) -> Iterator[Result]:
+def many_studies(folder: Path) -> Iterator[Result]:
     """Whole runs, with their report."""
     study = DENSE | {"max_level": 6, "resolution": 8, "replicates": 4}
     folders = [configure(folder / str(n), **{f"s{k}": study for k in range(n)}) for n in (20, 2)]
