@@ -24,7 +24,7 @@ DELTA, EPSILON = 1e-3, 1e-5
 BASIS = Basis((1024,))
 OPERATOR = single_layer(BASIS)
 F = BASIS.analyze(tent(BASIS)) / 32
-KF = OPERATOR.apply(F)
+KF = OPERATOR.matvec(F)
 
 
 def replicate(_: Path) -> Iterator[Result]:

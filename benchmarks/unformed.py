@@ -30,7 +30,7 @@ class Problem:
     def __init__(self, level: int, K: GalerkinOperator) -> None:
         self.basis, self.K = Basis.dyadic(level), K
         self.f = self.basis.analyze(dense(self.basis, s=1)) / self.basis.size**0.5
-        self.Kf = self.K.diagonalized(level).apply(self.f)
+        self.Kf = self.K.diagonalized(level).matvec(self.f)
         self._replicates = count()
 
     def estimate(self, name: str, observe: Callable[..., Observation], **cut_off: float) -> None:

@@ -38,8 +38,7 @@ def solved(f, monkeypatch, operator=K, **options):
 @pytest.mark.parametrize("width", [0, 1.5])
 def test_a_familys_design_is_the_operator_on_its_samples(order, width):
     family = Family((200,), order, width)
-    atoms, basis = [0, 7, 199, 200], noisyop.Basis((200,))
-    design = family.design(Columns(basis.analyze(K), basis))
+    atoms, design = [0, 7, 199, 200], family.design(Columns(K, (200,)))
     np.testing.assert_allclose(design[:, atoms], K @ family.samples(atoms).T, atol=1e-10)
 
 

@@ -43,6 +43,8 @@ class Launch:
             os.environ["PYTHONSAFEPATH"] = "1"  # or a user's signal.py hides Python's own on a node
         if workflow.is_main_process:
             start_scripts_by(_WARM_STARTS.run, pipeline_folder() / "workflow/scripts")
+            if not (workflow.is_dry_run or (self.plan.run.results / "cache").exists()):
+                _WARM_STARTS.start()  # they load while Snakemake builds the DAG
         self.cache = Cache(workflow, self.plan, self._hand_plan_to_jobs)
 
     def protect(self, outputs: Iterable[Path]) -> None:

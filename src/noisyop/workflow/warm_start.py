@@ -41,19 +41,22 @@ _TEMPORARY = ("TMPDIR", "TMP", "TEMPDIR", "TEMP")
 
 
 class WarmStarts:
-    """The servers of one run. All start with its first job, and end when this process does."""
+    """The servers of one run. They end when this process does."""
 
     def __init__(self) -> None:
         self._servers: dict[str, socket.socket] = {}
         self._lock = threading.Lock()
 
+    def start(self) -> None:
+        """The first job does this, unless it is known earlier that there will be one."""
+        with self._lock:
+            if sys.platform == "linux" and not self._servers:  # elsewhere a fork is not safe
+                self._servers = {name: _start(name) for name in _PRELOADED}
+
     def run(self, script: Path, source: str, temporary_folder: str | None) -> int | None:
         """The exit status of this script with one thread, or None if no server could start it."""
-        if sys.platform != "linux":  # elsewhere, system libraries may not survive a fork
-            return None
-        with self._lock:
-            self._servers = self._servers or {name: _start(name) for name in _PRELOADED}
-        package = next((name for name in _PRELOADED if f"from {name}" in source), None)
+        self.start()
+        package = next((name for name in self._servers if f"from {name}" in source), None)
         if package is None:
             return None
         variables = dict(os.environ) | _ONE_THREAD

@@ -13,8 +13,6 @@ from scipy.ndimage import gaussian_filter
 
 from noisyop._typing import Array
 from noisyop.estimators.empirical_bayes.settings import SETTINGS
-from noisyop.linalg.reuse import reusable
-from noisyop.wavelets.basis import Basis
 
 
 @dataclass(frozen=True)
@@ -70,19 +68,20 @@ def _cosine_transform(rows: Array, shape: tuple[int, ...]) -> Array:
     return np.asarray(dctn(rows.reshape(-1, *shape), s=shape))
 
 
+@dataclass(frozen=True)
 class Columns:
     """K as it acts on the samples, with what all families need of it."""
 
-    def __init__(self, K: Array, basis: Basis) -> None:
-        self.values, self._shape = basis.synthesize(K), basis.shape
-        self.sums = self.values.sum(axis=1)
+    values: Array
+    shape: tuple[int, ...]  # of f
+
+    @cached_property
+    def sums(self) -> Array:
+        return np.asarray(self.values.sum(axis=1))
 
     @cached_property
     def cosines(self) -> Array:
-        return _cosine_transform(self.values, self._shape)
-
-
-columns_of = reusable(Columns)
+        return _cosine_transform(self.values, self.shape)
 
 
 @dataclass(frozen=True)
@@ -96,6 +95,10 @@ class AtomRegression:
     @cached_property
     def squared_norms(self) -> Array:
         return np.asarray(np.einsum("ij,ij->j", self.design, self.design))
+
+    @cached_property
+    def projections(self) -> Array:
+        return np.asarray(self.data @ self.design)
 
     def gram(self, atoms: list[int]) -> Array:
         for atom in set(atoms) - self._known.keys():
@@ -148,10 +151,7 @@ class Support:
         unexplained = np.maximum(norms - np.sum(self.overlaps**2, axis=0), 1e-13 * norms)
         freed = np.r_[self.inverse @ self.overlaps / lengths[:, None], np.zeros((1, len(norms)))]
         precision = unexplained + freed**2 + 1 / self.variance
-        pull = (
-            self.residual @ self.regression.design
-            + freed * np.r_[self.weights / lengths, 0][:, None]
-        )
+        pull = self._pull() + freed * np.append(self.weights / lengths, 0)[:, None]
         gains = (pull**2 / precision - np.log(self.variance * precision)) / 2
         gains[:, self.atoms] = -np.inf
         # The terms above take a candidate's prior to be its own, which a chosen atom's is not.
@@ -159,6 +159,13 @@ class Support:
         alone = np.maximum(self.variance / lengths**2, 1)
         gains[own] = ((self.weights / lengths) ** 2 - np.log(alone)) / 2
         return gains, pull / precision
+
+    def _pull(self) -> Array:
+        """The residual's product with each candidate, from the Gram matrix if rounding allows."""
+        regression = self.regression
+        if regression.data @ regression.data > SETTINGS.gram_limit:
+            return np.asarray(self.residual @ regression.design)
+        return np.asarray(regression.projections - self.weights @ regression.gram(self.atoms))
 
     def improved(self, most: int) -> "Support | None":
         """After the best removal or move of one atom, or else the best addition, if it gains."""
@@ -200,7 +207,7 @@ class Support:
 
 def search_atoms(regression: AtomRegression, most: int, start: list[int] | None = None) -> Support:
     """The likeliest set of at most so many atoms that a greedy search finds."""
-    norms, pull = regression.squared_norms + 1e-300, regression.data @ regression.design
+    norms, pull = regression.squared_norms + 1e-300, regression.projections
     first = int(np.argmax(pull**2 / norms))
     support = Support(regression, start or [first], (pull[first] / norms[first]) ** 2 + 1e-100)
     for _ in range(SETTINGS.moves_per_atom * most):

@@ -73,8 +73,7 @@ def _fit(observation: Observation, nonnegative: bool, *, is_pilot: bool) -> Esti
     influence = _row_influence(first)
     visible = _count_visible_directions(first)
     noise = model.noise(first.posterior.mean**2 + first.posterior.variances)
-    resolved = float(first.posterior.resolved.sum())
-    sharp = fit_sharp_priors(model, basis, start.noise, first.log_evidence, resolved)
+    sharp = fit_sharp_priors(model, basis, first)
     del first
     to_beat = sharp.log_weight if sharp else -np.inf
     smooth = [] if sharp and sharp.is_decisive else _fit_rivals(model, basis, level, start, to_beat)

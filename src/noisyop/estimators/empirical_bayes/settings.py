@@ -9,6 +9,7 @@ class Derived:
     # work with the data's covariance, which loses twice as many digits.
     floor: float = 1e-24
     nonnegative_floor: float = 1e-14
+    gram_limit: float = 1e9  # the squared signal-to-noise ratio up to which a Gram matrix will do
     level_decay: float = 2.0  # of K's squared entries for each level and dimension, as at a jump
     size_sd: float = 10.0  # of the log variance that all atoms share: next to no information
     visible_detail: float = 0.1  # of the norm of f, in the definition of a visible direction

@@ -18,17 +18,19 @@ from numpy.typing import NDArray
 from noisyop._typing import Array
 from noisyop.estimators.empirical_bayes.atom_search import (
     AtomRegression,
+    Columns,
     Family,
     Support,
-    columns_of,
     search_atoms,
 )
 from noisyop.estimators.empirical_bayes.evidence import (
+    EvidenceFit,
     NoisyLinearModel,
     significant_excess_variance,
 )
 from noisyop.estimators.empirical_bayes.model_averaging import ModelPosterior, average_models
 from noisyop.estimators.empirical_bayes.settings import SETTINGS
+from noisyop.linalg.reuse import reusable
 from noisyop.wavelets.basis import Basis
 
 _Fitter = Callable[[Family, list[int] | None], Support]  # from these atoms, if any are given
@@ -41,27 +43,17 @@ class SharpFit(NamedTuple):
     is_decisive: bool  # so few of them leave so little unexplained that none could
 
 
-def fit_sharp_priors(
-    model: NoisyLinearModel, basis: Basis, noise: Array, rival_evidence: float, resolved: float
-) -> SharpFit | None:
-    """Their posterior, if one of them explains the data better than a smooth prior does.
+def fit_sharp_priors(model: NoisyLinearModel, basis: Basis, smooth: EvidenceFit) -> SharpFit | None:
+    """Their posterior, if one of them explains the data better than the ``smooth`` fit does.
 
-    Parameters
-    ----------
-    model : NoisyLinearModel
-    basis : Basis
-    noise : (m,) array
-        The variance of each row under that prior.
-    rival_evidence : float
-        Its log evidence.
-    resolved : float
-        How many weights the data resolve under it. A sharp f must have far fewer parameters,
-        since under a severe blur any data can be matched by a spike for each direction.
+    A sharp f must also have far fewer parameters than the weights that this fit resolves, since
+    under a severe blur any data can be matched by a spike for each direction.
     """
+    noise, resolved = smooth.regression.noise, float(smooth.posterior.resolved.sum())
     most = min(int(resolved * SETTINGS.atoms_per_direction), SETTINGS.most_atoms, basis.size // 4)
     if most < 1:
         return None
-    K = columns_of(model.K, basis)
+    K = _columns_of(model.K, basis)
 
     def fit(family: Family, start: list[int] | None = None, most: int = most) -> Support:
         """The operator's noise acts on the sharp f, which has far more fine detail."""
@@ -83,7 +75,7 @@ def fit_sharp_priors(
     reach = SETTINGS.cluster_reach * (basis.size / resolved) ** (1 / basis.d)
     tried = [each for each in sharp if not each.is_clustered(reach)]
     leader = max(tried, key=lambda each: each.evidence, default=None)
-    if leader is None or (best := leader.evidence) < rival_evidence:
+    if leader is None or (best := leader.evidence) < smooth.log_evidence:
         return None
     # Blurred atoms can do better only if they are of no higher order, and not many more.
     fit_few = partial(fit, most=min(most, 2 * len(leader.support.atoms)))
@@ -107,6 +99,11 @@ def fit_sharp_priors(
         leader.evidence / SETTINGS.tempering,
         is_decisive=not has_misfit and count * SETTINGS.decisive_economy < resolved,
     )
+
+
+@reusable
+def _columns_of(K: Array, basis: Basis) -> Columns:
+    return Columns(basis.synthesize(K), basis.shape)
 
 
 class _Tried(NamedTuple):
