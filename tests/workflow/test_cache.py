@@ -62,6 +62,7 @@ def test_studies_share_an_operator_but_not_their_draws(finished):
     assert pd.read_csv(finished / TABLES)["rmse"].is_unique
 
 
+@pytest.mark.slow
 def test_code_reruns_what_depends_on_it_and_comments_rerun_nothing(finished):
     source = finished.own_source()
 

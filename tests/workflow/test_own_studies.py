@@ -30,6 +30,7 @@ def test_a_kernel_and_a_signal_as_plug_ins_equal_the_built_ins(tmp_path):
     assert list(pd.read_csv(own / TABLES)["rmse"]) == pytest.approx(expected, rel=1e-8)
 
 
+@pytest.mark.slow
 def test_another_workflow_uses_ours_as_a_module(tmp_path, reference):
     guide = (ROOT / "docs" / "cluster.md").read_text()
     project = Project(tmp_path)

@@ -6,10 +6,12 @@ from scipy.optimize import nnls
 
 from noisyop import solve
 from noisyop.estimators.adaptive_smoothing.posterior import _curvature_bound
+from noisyop.estimators.adaptive_smoothing.settings import SETTINGS
 
 
 @pytest.fixture(params=[(120,), (14, 14)], ids=["line", "image"])
-def solved(request):
+def solved(request, monkeypatch):
+    monkeypatch.setattr(SETTINGS, "source_samples", 0)  # this is about the smooth estimate
     shape, rng = request.param, np.random.default_rng(0)
     kernel = np.exp(-np.sum((np.indices((7,) * len(shape)) - 3) ** 2, axis=0) / 3)
     kernel[(0,) * len(shape)] = -0.2
