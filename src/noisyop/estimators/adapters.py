@@ -38,15 +38,14 @@ def load_estimator(spec: MethodSpec) -> Callable[..., object]:
 
 def _call_on_samples(function: Callable[[Array, Array], object], problem: Observation) -> Array:
     """The change of basis is orthogonal, so each entry of K and g keeps its noise level."""
-    rows, columns = problem.data_basis, problem.basis
-    K = problem.shared("samples", lambda: _on_samples(problem.K, rows, columns))
-    answer = function(K.copy(), problem.g @ _wavelets(rows))
-    return _wavelets(columns) @ as_samples(answer, columns.size)
+    left, right = _wavelets(problem.data_basis), _wavelets(problem.basis)
+    K = problem.shared("samples", lambda: _on_samples(problem.K, left, right))
+    return right @ as_samples(function(K.copy(), problem.g @ left), problem.basis.size)
 
 
 @reusable
-def _on_samples(K: Array, rows: Basis, columns: Basis) -> Array:
-    return _wavelets(rows).T @ K @ _wavelets(columns)
+def _on_samples(K: Array, left: Array, right: Array) -> Array:
+    return left.T @ K @ right
 
 
 def _wavelets(basis: Basis) -> Array:

@@ -64,11 +64,11 @@ def diagnose(operator: GalerkinOperator) -> Diagnosis:
     dims = [basis.dim(j) for j in range(top + 1)]
     symmetric = (K + K.T) / 2
     is_symmetric = np.abs(K - K.T).max() <= 1e-9 * np.abs(K).max()
-    eigenvalues = [np.linalg.eigvalsh(symmetric[:dim, :dim]) for dim in dims]
-    spectra = [
-        np.sort(np.abs(own))[::-1] if is_symmetric else svdvals(K[: len(own), : len(own)])
-        for own in eigenvalues
-    ]
+    if is_symmetric:  # its eigenvalues are quicker to find, and give the singular values too
+        by_block = [np.linalg.eigvalsh(symmetric[:dim, :dim]) for dim in dims]
+        spectra, least = [np.sort(np.abs(x))[::-1] for x in by_block], by_block[-1][0]
+    else:
+        spectra, least = [svdvals(K[:dim, :dim]) for dim in dims], np.linalg.eigvalsh(symmetric)[0]
     rounding = max(_ROUNDING * spectra[-1][0], 1e-300)
     inverse_norms = [float(1 / s[-1]) for s in takewhile(lambda s: s[-1] > rounding, spectra)]
     # The degree is read from K's own singular values at the ranks dim V_j: unlike |K_j^-1|, they
@@ -79,7 +79,7 @@ def diagnose(operator: GalerkinOperator) -> Diagnosis:
     violations = []
     if not is_symmetric:
         violations.append("is not symmetric")
-    if eigenvalues[-1][0] < -50 * rounding:
+    if least < -50 * rounding:
         violations.append("is not positive")
     if np.any(np.diff(np.log2(decay)) > _SEVERE_DEGREE):
         violations.append(SEVERE)

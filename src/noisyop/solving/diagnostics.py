@@ -25,8 +25,8 @@ _MATTERS = 1.2  # the least factor by which that must change the whole noise of 
 _MUCH_NEGATIVE = 0.03  # of the sum of |f|
 _BY_CHANCE = 6.0  # standard deviations that noise may take an entry below 0
 # A prior learns from the visible directions how fast detail fades. With few it cannot. With some
-# more it can, unless the estimate's detail has not faded by the last of them. The three limits are
-# from benchmarks/alarms.py, where they trade false alarms against bands that miss.
+# more it can, unless the estimate's detail has not faded by the last of them. The three limits
+# trade false alarms against bands that miss, on the panel of benchmarks/panel.py.
 _FEW_DIRECTIONS, _SOME_DIRECTIONS = 8, 36
 _UNFADED = 0.2  # of the estimate's norm, in detail at the limit of resolution
 

@@ -111,12 +111,12 @@ def average_with_peaks(
     has_peak = (
         np.any(sizes > SETTINGS.significance * sd) and sign * free.mean.sum() > sizes.sum() / 4
     )
-    if not (is_empty and has_peak):
+    if basis.size > SETTINGS.peak_samples or not (is_empty and has_peak):
         return free, False
     # Wavelets stand in for the singular vectors here, which are slow to find.
     gains = np.sqrt(np.einsum("ij,ij,i->j", model.K, model.K, 1 / noise))
     passed = np.sum(gains * sizes.sum() > SETTINGS.faint_direction)
-    if basis.size > SETTINGS.peak_samples or passed > SETTINGS.peak_directions:
+    if passed > SETTINGS.peak_directions:
         return free, False
     system = _compress_system(model, basis, noise, sizes.sum())
     answers, _ = _fit_positive_shapes(
