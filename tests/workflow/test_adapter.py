@@ -25,6 +25,8 @@ def probe(wildcards):
     adapter.export("PROBED", "yes")
     if config.get("force"):
         adapter.force(name)
+    adapter.lift_default_rate_limit()
+    limit = workflow.scheduling_settings.max_jobs_per_timespan
     files, overrides = adapter.command_line_config()
     Path("probed.json").write_text(json.dumps(dict(
         main=adapter.is_main_process, module=adapter.is_module, dry=adapter.is_dry_run,
@@ -32,6 +34,7 @@ def probe(wildcards):
         files=[x.name for x in files], overrides=overrides, exported="PROBED" in workflow.envvars,
         prefixed=str(adapter.add_prefix(Path("out"))), name=made.name, script=made.script.name,
         inputs=made.inputs(x="a"), params=made.params(x="a"), output=str(name),
+        limit=limit and limit.max_jobs,
     )))
     return name
 
@@ -93,6 +96,7 @@ def test_a_rules_directives_and_the_command_line(run):
         "inputs": ["/dev/null", "/dev/zero"],
         "params": {"fixed": 1, "quiet": "a"},
         "jobs": {"made": 1, "all": 1},
+        "limit": 100,
     }
 
 
@@ -102,6 +106,11 @@ def test_locks_forcing_and_touching(run, tmp_path):
     assert run("--touch", "--forceall").items() >= {"touching": True, "forcing": True}.items()
     assert "made" not in run("--dry-run")["jobs"]
     assert "made" in run("--dry-run", "--config", "force=1")["jobs"]
+
+
+def test_only_the_default_rate_limit_is_lifted(run):
+    assert run()["limit"] is None
+    assert run("--max-jobs-per-timespan", "7/1s")["limit"] == 7
 
 
 def test_a_module_with_a_prefix_and_an_overridden_rule(run):

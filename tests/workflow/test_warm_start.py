@@ -58,3 +58,10 @@ def test_a_failure_is_reported_and_the_server_goes_on(source, status, tmp_path):
 
 def test_a_script_that_needs_no_numerics_is_left_to_snakemake(tmp_path):
     assert run(tmp_path / "light.py", "", "noisyop.io") is None
+
+
+def test_a_file_that_a_users_module_leaves_open_is_written_whole(tmp_path):
+    (tmp_path / "mine.py").write_text(f"log = open({str(tmp_path / 'log')!r}, 'w')")
+    source = f"import sys; sys.path.append({str(tmp_path)!r}); import mine; mine.log.write('all')"
+    assert run(tmp_path / "job.py", source) == 0
+    assert (tmp_path / "log").read_text() == "all"

@@ -37,9 +37,15 @@ class _File:
 class Cache:
     """``on_change`` is called when the plan has gained names."""
 
-    def __init__(self, workflow: Workflow, plan: Plan, on_change: Callable[[], None]) -> None:
+    def __init__(
+        self,
+        workflow: Workflow,
+        plan: Plan,
+        fingerprints: provenance.Fingerprints,
+        on_change: Callable[[], None],
+    ) -> None:
         self._workflow, self._plan, self._on_change = workflow, plan, on_change
-        self._fingerprints = provenance.Fingerprints()
+        self._fingerprints = fingerprints
         self._facts = provenance.Dependencies(self._fingerprints)
         self._of_program = cache(self._fingerprints.of_program)
         self._files: dict[str, _File] = {}  # by rule and wildcards

@@ -1,5 +1,6 @@
 """The Snakefile's link to the library: find the config and plan the run, or stop with a message."""
 
+import gc
 import os
 import re
 import sys
@@ -16,7 +17,13 @@ from noisyop.io.files import read_text
 from noisyop.study.config import read_yaml
 from noisyop.workflow.cache import Cache
 from noisyop.workflow.plan import PLAN_NOTICE, Plan, make_plan
-from noisyop.workflow.snakemake_adapter import Workflow, is_locked, start_scripts_by
+from noisyop.workflow.provenance import Fingerprints
+from noisyop.workflow.snakemake_adapter import (
+    Workflow,
+    import_what_jobs_need,
+    is_locked,
+    start_scripts_by,
+)
 from noisyop.workflow.warm_start import WarmStarts
 
 _WARM_STARTS = WarmStarts()
@@ -34,7 +41,9 @@ class Launch:
 
     def __init__(self, workflow: Workflow, config: Mapping[str, Any], variable: str) -> None:
         self._workflow, self._variable = workflow, variable
-        self._began = time.time()
+        self._began, self._fingerprints = time.time(), Fingerprints()
+        if not workflow.is_module:
+            gc.freeze()  # Snakemake's libraries are loaded, and each collection would visit them
         if not workflow.is_main_process and self._variable in os.environ:
             self.plan = Plan.load(Path(os.environ[self._variable]))
         else:
@@ -42,10 +51,10 @@ class Launch:
         if not workflow.is_module:
             os.environ["PYTHONSAFEPATH"] = "1"  # or a user's signal.py hides Python's own on a node
         if workflow.is_main_process:
-            start_scripts_by(_WARM_STARTS.run, pipeline_folder() / "workflow/scripts")
+            start_scripts_by(_WARM_STARTS.run, _scripts_folder())
             if not (workflow.is_dry_run or (self.plan.run.results / "cache").exists()):
                 _WARM_STARTS.start()  # they load while Snakemake builds the DAG
-        self.cache = Cache(workflow, self.plan, self._hand_plan_to_jobs)
+        self.cache = Cache(workflow, self.plan, self._fingerprints, self._hand_plan_to_jobs)
 
     def protect(self, outputs: Iterable[Path]) -> None:
         """Stop if a file of the user's has one of these names, since Snakemake would delete it."""
@@ -73,9 +82,17 @@ class Launch:
 
     def _plan(self, files: list[Path], overrides: dict[str, Any]) -> Plan:
         with self._stopping(lambda: _results_named(files, overrides)):
-            plan = make_plan(files, overrides)
+            plan = make_plan(files, overrides, meanwhile=self._prepare)
         plan.run = replace(plan.run, results=self._workflow.add_prefix(plan.results))
         return plan
+
+    def _prepare(self) -> None:
+        """A new plan nearly always has jobs, so do what they would otherwise wait for."""
+        if not self._workflow.is_dry_run:
+            _WARM_STARTS.start()
+            import_what_jobs_need()
+        for script in _scripts_folder().glob("*.py"):
+            self._fingerprints.of_program(script)
 
     def _hand_plan_to_jobs(self) -> None:
         if self._workflow.is_touching:
@@ -83,6 +100,8 @@ class Launch:
                 "noisyop: --touch would pass old results off as those of this config. Run without "
                 "it: only what has changed is computed, whatever the age of the files.\n"
             )
+        if not self._workflow.is_module:
+            self._workflow.lift_default_rate_limit()
         if self._workflow.is_forcing:
             self.plan.run = replace(self.plan.run, forced_at=self._began)
         self._workflow.export(self._variable, str(self.plan.save()))
@@ -124,6 +143,10 @@ def _results_named(files: list[Path], overrides: Mapping[str, Any]) -> Path:
 def pipeline_folder() -> Path:
     installed = Path(__file__).parents[1] / "pipeline"
     return installed if installed.is_dir() else Path(__file__).parents[3]
+
+
+def _scripts_folder() -> Path:
+    return pipeline_folder() / "workflow/scripts"
 
 
 def snakefile() -> str:

@@ -9,7 +9,7 @@ import pickle
 import re
 import subprocess
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -24,6 +24,8 @@ from noisyop.study.specs import Discretization, Study
 from noisyop.workflow.job import Run
 from noisyop.workflow.provenance import PACKAGE, Dependencies, Fingerprints, digest, portable_path
 from noisyop.workflow.tracing import DependencyTracer
+
+Chore = Callable[[], object]
 
 PLAN_NOTICE = "The plan of this run is in "
 _FOLDER = Path(".snakemake/noisyop/plans")
@@ -54,19 +56,21 @@ class Plan:
         return plan
 
 
-def make_plan(files: Sequence[Path], overrides: Mapping[str, Any]) -> Plan:
+def make_plan(
+    files: Sequence[Path], overrides: Mapping[str, Any], meanwhile: Chore = lambda: None
+) -> Plan:
     """Check the config, and complete its studies."""
     settings = merge_layers(files, overrides)
     with place(describe_files(files)):
-        return plan_settings(settings)
+        return plan_settings(settings, meanwhile)
 
 
-def plan_settings(settings: Mapping[str, Any]) -> Plan:
-    """The plan for a config that has been read."""
+def plan_settings(settings: Mapping[str, Any], meanwhile: Chore = lambda: None) -> Plan:
+    """The plan for a config that has been read. ``meanwhile`` runs if one must be waited for."""
     memo = _FOLDER / f"for-{digest([repr(settings), str(PACKAGE), sys.executable])}.pickle"
     plan = _recall(memo)
     if plan is None:
-        plan, dependencies = _plan_in_child(settings)
+        plan, dependencies = _plan_in_child(settings, meanwhile)
         with suppress(OSError), atomic(memo) as temporary:
             temporary.write_bytes(pickle.dumps((plan, dependencies)))
     plan.working_folder = Path.cwd()
@@ -103,23 +107,26 @@ def _recall(memo: Path) -> Plan | None:
     return None
 
 
-def _plan_in_child(settings: Mapping[str, Any]) -> tuple[Plan, dict[str, str]]:
+def _plan_in_child(settings: Mapping[str, Any], meanwhile: Chore) -> tuple[Plan, dict[str, str]]:
     with TemporaryDirectory() as folder:
         exchange = Path(folder, "plan.pickle")
         exchange.write_bytes(pickle.dumps(settings))
         script = f"import sys, {__name__} as plan; plan.serve(sys.argv[1])"
-        child = subprocess.run(
+        with subprocess.Popen(
             [sys.executable, "-P", "-c", script, exchange],
             stdin=subprocess.DEVNULL,
-            capture_output=True,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.PIPE,
             text=True,
             errors="replace",
-        )
+        ) as child:
+            meanwhile()
+            said = child.communicate()[1]
         answer = pickle.loads(exchange.read_bytes())
     if isinstance(answer, str):
         raise InputError(answer)
     if not isinstance(answer, tuple):
-        last_words = " ".join(child.stderr.strip().splitlines()[-3:]) or f"code {child.returncode}"
+        last_words = " ".join(said.strip().splitlines()[-3:]) or f"code {child.returncode}"
         raise InputError(f"planning ended Python ({last_words}). Check the functions named here.")
     return answer
 

@@ -15,9 +15,9 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import asdict, dataclass
-from importlib.metadata import PackageNotFoundError, version
+from importlib.metadata import PackageNotFoundError, distribution
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from noisyop.io.files import write_text
 
@@ -29,6 +29,11 @@ _SETTLED_NS = 2e9  # a file's times are coarse: a younger one could change again
 def digest(value: object) -> str:
     """Of plain data and dataclasses, whatever the order of their keys."""
     return _short(json.dumps(value, sort_keys=True, default=_plain).encode())
+
+
+class _Module(NamedTuple):
+    digest: str
+    imports: list[str]  # the files of this package that it imports, inside its functions too
 
 
 class Fingerprints:
@@ -46,13 +51,13 @@ class Fingerprints:
 
     def of_code(self, path: Path) -> str:
         """Of a Python file, without its comments, docstrings and layout."""
-        return str(self._remembered(_code_digest, path))
+        return self._of_module(path).digest
 
     def of_program(self, path: Path) -> str:
         """Of a Python file, and of all that it imports from this package."""
         found, waiting = {path}, [path]
         while waiting:
-            imported = {PACKAGE / name for name in self._remembered(_own_imports, waiting.pop())}
+            imported = {PACKAGE / name for name in self._of_module(waiting.pop()).imports}
             waiting += imported - found
             found |= imported
         return digest(sorted(map(self.of_code, found)))
@@ -61,6 +66,9 @@ class Fingerprints:
         if self._learnt:
             write_text(_MEMO, json.dumps(self._memo))
             self._learnt = False
+
+    def _of_module(self, path: Path) -> _Module:
+        return _Module(*self._remembered(_read_module, path) or ("", []))
 
     def _remembered(self, compute: Callable[[Path], Any], path: Path) -> Any:
         key = f"{compute.__name__} {path}"
@@ -90,14 +98,14 @@ def _checksum(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()[:16]
 
 
-def _code_digest(path: Path) -> str:
+def _read_module(path: Path) -> _Module:
     try:
         module = ast.parse(path.read_bytes())
     except (SyntaxError, ValueError):
-        return _checksum(path)
+        return _Module(_checksum(path), [])
     for block in _blocks(module):
         block[:] = [statement for statement in block if not _is_docstring(statement)]
-    return _short(ast.dump(module).encode())
+    return _Module(_short(ast.dump(module).encode()), _own_imports(module))
 
 
 def _is_docstring(statement: ast.AST) -> bool:
@@ -113,16 +121,14 @@ def _blocks(node: ast.AST) -> Iterator[list[ast.AST]]:
                 yield from _blocks(statement)
 
 
-def _own_imports(path: Path) -> list[str]:
-    """The files of this package that a module imports, inside its functions too."""
+def _own_imports(module: ast.Module) -> list[str]:
     names = []
-    with suppress(SyntaxError, ValueError):
-        for block in _blocks(ast.parse(path.read_bytes())):
-            for node in block:
-                if isinstance(node, ast.Import):
-                    names += [alias.name for alias in node.names]
-                elif isinstance(node, ast.ImportFrom):
-                    names += [f"{node.module}.{alias.name}" for alias in node.names]
+    for block in _blocks(module):
+        for node in block:
+            if isinstance(node, ast.Import):
+                names += [alias.name for alias in node.names]
+            elif isinstance(node, ast.ImportFrom):
+                names += [f"{node.module}.{alias.name}" for alias in node.names]
     dotted = (name.split(".") for name in names)
     return sorted({_innermost_module(parts[1:]) for parts in dotted if parts[0] == "noisyop"})
 
@@ -178,11 +184,18 @@ class Dependencies:
                         return self._fingerprints.of_code(Path(name))
                     return self._look_up("folder" if Path(name).is_dir() else "data", name)
                 case "package":
-                    return version(name)
+                    return _version(name)
                 case _:
                     return digest(os.environ.get(name))
         except (OSError, PackageNotFoundError):
             return ""
+
+
+def _version(package: str) -> str:
+    """Every job asks, and parsing all of a package's metadata takes longer than a short job."""
+    found = distribution(package)
+    line = re.search(r"^Version: (.*)$", found.read_text("METADATA") or "", re.MULTILINE)
+    return line[1] if line else found.version
 
 
 def portable_path(path: str) -> str:

@@ -4,6 +4,7 @@ Any release of Snakemake may change these. So each has a test in tests/workflow/
 and pyproject.toml stops at the last version that passed them.
 """
 
+import importlib
 import inspect
 import os
 import subprocess
@@ -16,6 +17,8 @@ from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
 T = TypeVar("T")
+
+_DEFAULT_RATE = 100, 1  # jobs, in so many seconds
 
 
 class Workflow:
@@ -75,6 +78,17 @@ class Workflow:
         """As ``--forcerun`` does. Input functions run while the DAG is built, so it is in time."""
         if self._workflow.dag is not None:
             self._workflow.dag.forcefiles.add(str(name))
+
+    def lift_default_rate_limit(self) -> None:
+        """For local jobs, once the DAG is being built. The limit is there to spare a cluster.
+
+        Under it, each job that ends leaves a timer that wakes the scheduler every second for good.
+        After a hundred jobs they take a third of a core, and the last one delays the exit.
+        """
+        executor, settings = self._workflow.executor_plugin, self._workflow.scheduling_settings
+        limit = executor and executor.name == "local" and settings.max_jobs_per_timespan
+        if limit and (limit.max_jobs, limit.timespan) == _DEFAULT_RATE:
+            settings.max_jobs_per_timespan = None
 
     def rule(self, proxy: Any) -> "Rule":
         """For ``rules.NAME``. After ``use rule ... with``, that is a mere stub for other rules."""
@@ -159,6 +173,13 @@ def start_scripts_by(run: Callable[[Path, str, str | None], int | None], folder:
             raise subprocess.CalledProcessError(status, f"{sys.executable} {file}")
 
     PythonScript.execute_script = execute
+
+
+def import_what_jobs_need() -> None:
+    """Snakemake imports these just before its first job, which would wait half a second."""
+    for name in ("nbformat", "pandas"):
+        with suppress(ImportError):
+            importlib.import_module(name)
 
 
 def is_locked(folder: Path) -> bool:

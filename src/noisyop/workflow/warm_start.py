@@ -19,25 +19,34 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NoReturn
 
-# A script gets the server of the first package here that it names. A job's record lists the modules
-# of ours that it holds, so a server loads only those that all of its scripts need.
-_PRELOADED = {
-    "noisyop.report": (
-        "noisyop.rates.summary",
-        "noisyop.report.style",
-        "pandas",
-        "matplotlib.backends.backend_agg",
-        "matplotlib.backends.backend_pdf",
-    ),
-    "noisyop.study": ("noisyop.study.truth", "scipy.optimize", "scipy.ndimage"),
-}
-_FOR_ALL = ("snakemake.iocontainers", "snakemake.logging", "noisyop.workflow.job")
 # What Snakemake sets for a job with one thread. The libraries read these when they load.
 _ONE_THREAD = {
     **{f"{x}_NUM_THREADS": "1" for x in ("OMP", "GOTO", "OPENBLAS", "MKL", "NUMEXPR")},
     "VECLIB_MAXIMUM_THREADS": "1",
 }
 _TEMPORARY = ("TMPDIR", "TMP", "TEMPDIR", "TEMP")
+
+
+def _load_numerics() -> None:
+    for name in ("noisyop.study.truth", "scipy.optimize", "scipy.ndimage", "scipy.sparse.linalg"):
+        importlib.import_module(name)
+
+
+def _load_figures() -> None:
+    """A first figure takes far longer than a second, for the fonts and Matplotlib's late imports."""
+    names = "pandas", "noisyop.rates.summary", "noisyop.study.specs", "noisyop.report.style"
+    _, summary, specs, style = map(importlib.import_module, names)
+    specs.validator_of(summary.tables.Summary)
+    figure = style.new_figure(1, 1)
+    figure.add_subplot()
+    style.render("", figure)
+
+
+# A script gets the server of the first package here that it names. A job's record lists the modules
+# of ours that it holds, so a server loads only those that all of its scripts need. It imports them
+# by name, so that they do not count as this file's code.
+_LOADERS = {"noisyop.report": _load_figures, "noisyop.study": _load_numerics}
+_FOR_ALL = ("snakemake.io", "snakemake.iocontainers", "snakemake.logging", "noisyop.workflow.job")
 
 
 class WarmStarts:
@@ -47,17 +56,18 @@ class WarmStarts:
         self._servers: dict[str, socket.socket] = {}
         self._lock = threading.Lock()
 
-    def start(self) -> None:
+    def start(self, package: str = "noisyop.study") -> None:
         """The first job does this, unless it is known earlier that there will be one."""
         with self._lock:
-            if sys.platform == "linux" and not self._servers:  # elsewhere a fork is not safe
-                self._servers = {name: _start(name) for name in _PRELOADED}
+            if sys.platform == "linux" and package not in self._servers:  # or a fork is not safe
+                self._servers[package] = _start(package)
 
     def run(self, script: Path, source: str, temporary_folder: str | None) -> int | None:
         """The exit status of this script with one thread, or None if no server could start it."""
-        self.start()
-        package = next((name for name in self._servers if f"from {name}" in source), None)
-        if package is None:
+        for name in _LOADERS:
+            self.start(name)
+        package = next((name for name in _LOADERS if f"from {name}" in source), None)
+        if package not in self._servers:
             return None
         variables = dict(os.environ) | _ONE_THREAD
         variables |= dict.fromkeys(_TEMPORARY, temporary_folder) if temporary_folder else {}
@@ -91,8 +101,9 @@ def _start(package: str) -> socket.socket:
 def serve(package: str, descriptor: int) -> NoReturn:
     """In the server: fork once for each connection that the run hands over."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the jobs
-    for name in (*_FOR_ALL, *_PRELOADED[package]):
+    for name in _FOR_ALL:
         importlib.import_module(name)
+    _LOADERS[package]()
     gc.freeze()  # a collection in a job would copy every page of the libraries' objects
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # so that no ended child is left to wait for
     requests = socket.socket(fileno=descriptor)
@@ -132,5 +143,12 @@ def _become_job(script: str, folder: str, variables: dict[str, str]) -> NoReturn
     np.random.seed()  # noqa: NPY002
     sys.argv, main = [script], vars(sys.modules["__main__"])
     main["__file__"] = script
+    loaded = set(sys.modules)
     exec(compile(Path(script).read_bytes(), script, "exec"), main)
-    sys.exit()
+    added = {name.partition(".")[0] for name in sys.modules.keys() - loaded}
+    if added - {"noisyop", *sys.stdlib_module_names}:
+        sys.exit()  # a user's code may rely on Python to close its files
+    # Python's own ending takes each module apart, which lasts as long as a short job.
+    atexit._run_exitfuncs()
+    sys.stdout.flush()
+    os._exit(0)
