@@ -2,7 +2,7 @@
 
 import hashlib
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any, Protocol, Self, cast
 
@@ -219,18 +219,18 @@ class BlockCirculant(GalerkinOperator):
         if not basis.periodic:
             raise InputError(f"a circulant needs a periodic wavelet, not {basis.wavelet}.")
 
-        def images(eigenvalues: NDArray[np.inexact]) -> Array:
+        def images(product: Callable[[Array], Array]) -> Array:
             lines = first_wavelets(basis)
             for line in lines:  # one at a time, which keeps the memory low
-                spectrum = np.fft.fftn(basis.synthesize(line).reshape(basis.shape))
-                line[:] = basis.analyze(np.fft.ifftn(spectrum * eigenvalues).real.ravel())
+                line[:] = product(line)
             return lines
 
-        columns = images(symbol)
-        rows = images(symbol.conj()) if np.iscomplexobj(symbol) else columns
-        # The real part was taken above, and that makes the symbol Hermitian.
-        mirrored = np.roll(np.flip(symbol), 1, tuple(range(basis.d))).conj()
-        return cls(basis, t, columns, rows, (symbol + mirrored) / 2)
+        # That of the operator's real part, which is Hermitian.
+        symbol = (symbol + np.roll(np.flip(symbol), 1, tuple(range(basis.d))).conj()) / 2
+        circulant = CirculantOperator(basis, symbol)
+        columns = images(circulant.matvec)
+        rows = images(circulant.rmatvec) if np.iscomplexobj(symbol) else columns
+        return cls(basis, t, columns, rows, symbol)
 
     def first_lines(self, level: int) -> tuple[Array, Array]:
         """The first row and the first column of each band, on V_level."""
@@ -262,15 +262,17 @@ class BlockCirculant(GalerkinOperator):
         )
 
     def _matvec(self, coefficients: Array) -> Array:
+        from scipy.fft import irfftn, rfftn
+
         image, coefficients = np.zeros(self.basis.size), np.ravel(coefficients)
         for coarse, fine, column, row in self._pairs(self.basis.size):
             lattice = _lattice(coarse, fine)
             spread = np.zeros(fine.shape)
             spread[lattice] = coefficients[coarse.span].reshape(coarse.shape)
-            image[fine.span] += np.fft.ifftn(np.fft.fftn(column) * np.fft.fftn(spread)).real.ravel()
+            image[fine.span] += irfftn(rfftn(column) * rfftn(spread), fine.shape).ravel()
             if coarse != fine:
-                detail = np.fft.fftn(coefficients[fine.span].reshape(fine.shape))
-                correlation = np.fft.ifftn(np.fft.fftn(row).conj() * detail).real
+                detail = rfftn(coefficients[fine.span].reshape(fine.shape))
+                correlation = irfftn(rfftn(row).conj() * detail, fine.shape)
                 image[coarse.span] += correlation[lattice].ravel()
         return image
 
@@ -278,9 +280,8 @@ class BlockCirculant(GalerkinOperator):
         return BlockCirculant(self.basis, self.t, self.rows, self.columns).matvec(coefficients)
 
     def column_norms(self) -> Array:
-        bands = self.basis.bands
-        norms = [np.linalg.norm(self.columns[index]) for index in range(len(bands))]
-        return np.repeat(norms, [np.prod(band.shape) for band in bands])
+        norms = [np.linalg.norm(column) for column in self.columns[:]]
+        return np.repeat(norms, [np.prod(band.shape) for band in self.basis.bands])
 
     def arrays(self) -> dict[str, Array]:
         rows = None if self.rows is self.columns else self.rows

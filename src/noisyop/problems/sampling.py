@@ -13,7 +13,7 @@ from noisyop.errors import InputError
 from noisyop.noise.realization import NoiseRealization
 from noisyop.observation import Observation
 from noisyop.operators.galerkin import DenseGalerkin, GalerkinOperator
-from noisyop.wavelets.basis import Basis, to_samples, to_wavelets
+from noisyop.wavelets.basis import Basis, to_samples
 
 _NOISE_SD = 0.7  # of the exogenous part of U
 
@@ -55,9 +55,13 @@ class InstrumentalDesign:
         counts = rng.multinomial(n, self.joint.ravel()).reshape(cells, cells)
         sums = np.sum(counts * (self.f + self.confounder()), axis=1)
         sums += _NOISE_SD * np.sqrt(counts.sum(axis=1)) * rng.standard_normal(cells)
-        K = to_wavelets(counts.astype(float) * (cells / n), self.basis, self.basis, overwrite=True)
         g = self.basis.analyze(sums * np.sqrt(cells) / n)
-        return Observation(K[:dim, :dim], g[:dim], n**-0.5, n**-0.5, draw.basis)
+
+        def block(level: int) -> Array:
+            wavelets = self.basis.synthesize(np.eye(draw.basis.dim(level)))
+            return np.asarray(wavelets @ counts @ wavelets.T * (cells / n))
+
+        return Observation(block, g[:dim], n**-0.5, n**-0.5, draw.basis)
 
 
 def square_root(covariance: GalerkinOperator) -> DenseGalerkin:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import product
 from typing import NamedTuple
 
@@ -14,6 +14,9 @@ from noisyop._typing import Array
 from noisyop.errors import InputError
 from noisyop.parameters import INTERVAL_WAVELETS, WAVELETS, WAVELETS_IN_WORDS
 from noisyop.wavelets.interval import transform_steps
+
+_COARSE = 256  # coefficients. One product with a matrix is quicker than all the steps below them.
+_STRIP = 2**15  # numbers
 
 
 class Subband(NamedTuple):
@@ -130,15 +133,14 @@ class Basis:
         >>> Basis((2,), "haar").analyze([3, 3]).round(2).tolist()
         [4.24, 0.0]
         """
-        work = np.array(samples, dtype=float)
-        batch = work.shape[:-1]
-        work = work.reshape(*batch, *self.shape)
-        for level in range(self.depth, 0, -1):
-            for axis, corner, keep in self._steps(level):
-                lines = work[corner].swapaxes(axis, -1)
-                halves = transform_steps(self.wavelet, self.shape[axis]).split(lines, keep)
-                lines[...] = np.concatenate(halves, axis=-1)
-        return np.take(work.reshape(*batch, self.size), self._order, axis=-1)
+        result = np.array(samples, dtype=float, order="C")
+        for strip in self._strips(result):
+            work = strip.reshape(-1, *self.shape)
+            self._split(work, range(self.depth, self._coarse_level, -1))
+            self._multiply_coarse(work, self._coarse_transform)
+            if self.d > 1:
+                strip[:] = strip.take(self._order, axis=1)
+        return result
 
     def synthesize(self, coefficients: ArrayLike) -> Array:
         """The samples, as the inverse of ``analyze``. Missing fine coefficients count as zero.
@@ -147,16 +149,49 @@ class Basis:
         [1.0, 1.0, 1.0, 1.0]
         """
         given = np.asarray(coefficients, dtype=float)
-        batch = given.shape[:-1]
-        work = np.zeros((*batch, self.size))
-        work[..., self._order[: given.shape[-1]]] = given
-        work = work.reshape(*batch, *self.shape)
-        for level in range(1, self.depth + 1):
+        result = np.zeros((*given.shape[:-1], self.size))
+        result[..., : given.shape[-1]] = given
+        for strip in self._strips(result):
+            if self.d > 1:
+                strip[:] = strip.take(self._places, axis=1)
+            work = strip.reshape(-1, *self.shape)
+            self._multiply_coarse(work, self._coarse_transform.T)
+            self._merge(work, range(self._coarse_level + 1, self.depth + 1))
+        return result
+
+    def _strips(self, array: Array) -> Iterator[Array]:
+        """Views of a few rows each, which stay in the processor's cache through all steps."""
+        rows = array.reshape(math.prod(array.shape[:-1]), self.size)
+        count = max(_STRIP // self.size, 1)
+        return (rows[start : start + count] for start in range(0, len(rows), count))
+
+    def _split(self, work: Array, levels: range) -> None:
+        """Take the detail of each level off in turn, in place."""
+        for level in levels:
+            for axis, corner, keep in self._steps(level):
+                lines = work[corner].swapaxes(axis, -1)
+                halves = transform_steps(self.wavelet, self.shape[axis]).split(lines, keep)
+                lines[..., :keep], lines[..., keep:] = halves
+
+    def _merge(self, work: Array, levels: range) -> None:
+        for level in levels:
             for axis, corner, keep in self._steps(level):
                 lines = work[corner].swapaxes(axis, -1)
                 low, high = lines[..., :keep], lines[..., keep:]
                 lines[...] = transform_steps(self.wavelet, self.shape[axis]).merge(low, high)
-        return work.reshape(*batch, self.size)
+
+    def _multiply_coarse(self, work: Array, matrix: Array) -> None:
+        corner = work[..., *map(slice, self._corners[self._coarse_level])]
+        corner[...] = (corner.reshape(-1, len(matrix)) @ matrix).reshape(corner.shape)
+
+    @cached_property
+    def _coarse_level(self) -> int:
+        return self.finest_level_within(_COARSE)
+
+    @cached_property
+    def _coarse_transform(self) -> Array:
+        # The filters at an interval's edges depend on the finest grid. Periodic ones do not.
+        return _coarse_transform(self.coarser(self._coarse_level) if self.periodic else self)
 
     @cached_property
     def _corners(self) -> list[tuple[int, ...]]:
@@ -178,8 +213,14 @@ class Basis:
 
     @cached_property
     def _order(self) -> NDArray[np.int64]:
+        """Where each coefficient lies in the array transformed in place."""
         index = np.arange(self.size).reshape(self.shape)
         return np.concatenate([index[box].ravel() for _, box in self._boxes()])
+
+    @cached_property
+    def _places(self) -> NDArray[np.int64]:
+        """The inverse of ``_order``."""
+        return np.argsort(self._order)
 
     def _steps(self, level: int) -> Iterator[tuple[int, tuple[slice, ...], int]]:
         """For each axis that shrinks below this level: the axis, V_level's corner, the new side."""
@@ -188,6 +229,15 @@ class Basis:
         for axis in range(-self.d, 0):
             if coarse[axis] < fine[axis]:
                 yield axis, corner, coarse[axis]
+
+
+@lru_cache(maxsize=16)
+def _coarse_transform(basis: Basis) -> Array:
+    """Row i is what the steps from the coarse level down make of the i-th unit vector."""
+    level = basis._coarse_level
+    work = np.eye(basis.dim(level)).reshape(-1, *basis._corners[level])
+    basis._split(work, range(level, 0, -1))
+    return work.reshape(len(work), -1)
 
 
 def to_wavelets(matrix: Array, rows: Basis, columns: Basis, *, overwrite: bool = False) -> Array:
@@ -199,7 +249,7 @@ def to_wavelets(matrix: Array, rows: Basis, columns: Basis, *, overwrite: bool =
     for view, basis in ((result, columns), (result.T, rows)):
         for start in range(0, len(view), 128):
             strip = view[start : start + 128]
-            strip[:] = basis.analyze(np.ascontiguousarray(strip))
+            strip[:] = basis.analyze(strip)
     return result
 
 
