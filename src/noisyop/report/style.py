@@ -5,9 +5,12 @@ Markers and dashes repeat the colours, so they read in grey.
 
 import io
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import matplotlib as mpl
+from fontTools.subset import Options
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullLocator
@@ -103,10 +106,25 @@ def render(name: str, figure: Figure) -> dict[str, bytes]:
     files = {}
     for suffix, metadata in (("png", None), ("pdf", {"CreationDate": None})):
         buffer = io.BytesIO()
-        figure.savefig(buffer, format=suffix, dpi=150, metadata=metadata)
+        with _without_layout_tables():
+            figure.savefig(buffer, format=suffix, dpi=150, metadata=metadata)
         figure.set_layout_engine("none")  # laying it out once is enough
         files[f"{name}.{suffix}"] = buffer.getvalue()
     return files
+
+
+@contextmanager
+def _without_layout_tables() -> Iterator[None]:
+    """Embed fonts without their rules for kerning and ligatures, which take a third of the time.
+
+    Matplotlib places each glyph itself, but has no setting for what fontTools keeps.
+    """
+    usual = getattr(Options, "_drop_tables_default", [])
+    Options._drop_tables_default = [*usual, "GDEF", "GPOS", "GSUB", "MATH", "kern"]
+    try:
+        yield
+    finally:
+        Options._drop_tables_default = usual
 
 
 def caption(row: Any) -> str:

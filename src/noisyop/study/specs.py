@@ -5,6 +5,7 @@ They are stored with the results, so a new field needs a default that describes 
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
+from functools import cache
 from itertools import product
 from typing import Any, Literal, TypeVar, cast
 
@@ -184,6 +185,11 @@ def _narrow(spec: object, kind: type[T]) -> T:
 
 def restore(kind: type[T], stored: object) -> T:
     """A dataclass from the JSON that ``asdict`` led to. Keys that it lacks are ignored."""
+    return cast(T, validator_of(cast(Any, kind)).validate_python(stored))
+
+
+@cache
+def validator_of(kind: type) -> Any:
     from pydantic import TypeAdapter  # slow to import, and most jobs do without
 
-    return TypeAdapter(kind).validate_python(stored)
+    return TypeAdapter(kind)
