@@ -7,7 +7,8 @@ from scipy.ndimage import gaussian_filter
 
 import noisyop
 from noisyop.estimators.adaptive_smoothing.settings import SETTINGS as KERNEL_SETTINGS
-from noisyop.estimators.empirical_bayes.atom_search import AtomRegression, Columns, Family, Support
+from noisyop.estimators.empirical_bayes.atom_families import Family, sharp_designs
+from noisyop.estimators.empirical_bayes.atom_search import AtomRegression, Support
 from noisyop.estimators.empirical_bayes.settings import SETTINGS
 
 X = np.arange(200.0)
@@ -34,17 +35,20 @@ def solved(f, monkeypatch, operator=K, **options):
     return ours, noisyop.solve(operator, g, 0, 0.003, **options)
 
 
-@pytest.mark.parametrize("order", [0, 1, 2])
-@pytest.mark.parametrize("width", [0, 1.5])
-def test_a_familys_design_is_the_operator_on_its_samples(order, width):
-    family = Family((200,), order, width)
-    atoms, design = [0, 7, 199, 200], family.design(Columns(K, (200,)))
-    np.testing.assert_allclose(design[:, atoms], K @ family.samples(atoms).T, atol=1e-10)
+@pytest.mark.parametrize(("shape", "order"), [((200,), 0), ((200,), 1), ((200,), 2), ((5, 40), 0)])
+@pytest.mark.parametrize("width", [0, 1.5, 20])
+def test_a_familys_design_is_the_operator_on_its_samples(shape, order, width):
+    family, basis = Family(shape, order, width), noisyop.Basis(shape)
+    atoms, design = (
+        [0, 7, 95, 199, 200],
+        family.design(sharp_designs(basis.analyze(K), basis)[order]),
+    )
+    np.testing.assert_allclose(design[atoms], family.samples(atoms) @ K.T, atol=1e-10)
 
 
 def test_the_gain_of_each_move_is_the_change_in_evidence():
     rng = np.random.default_rng(1)
-    regression = AtomRegression(rng.standard_normal((20, 9)), 3 * rng.standard_normal(20), 0.0)
+    regression = AtomRegression(rng.standard_normal((9, 20)), 3 * rng.standard_normal(20), 0.0)
     support = Support(regression, [2, 5], 0.7)
     gains = support.candidates[0]
     moved, added = (Support(regression, atoms, 0.7).log_evidence for atoms in ([7, 5], [2, 5, 7]))

@@ -52,8 +52,16 @@ def bounded_below(matrix: Array | SparseMatrix, bound: float) -> bool:
     return bool(np.linalg.svd(dense, compute_uv=False)[-1] > bound)
 
 
+def transposed(matrix: Array) -> Array:
+    """A copy in C order, made in strips: a whole transpose thrashes the cache."""
+    result = np.empty(matrix.shape[::-1])
+    for top in range(0, len(matrix), _STRIP):
+        result[:, top : top + _STRIP] = matrix[top : top + _STRIP].T
+    return result
+
+
 def _add_transpose(matrix: Array | SparseMatrix) -> Array | SparseMatrix:
-    """If dense, its upper triangle alone, in strips: a whole transpose thrashes the cache."""
+    """If dense, its upper triangle alone, likewise in strips."""
     if not isinstance(matrix, np.ndarray):
         return matrix + matrix.T
     total = np.empty(matrix.shape)

@@ -1,108 +1,36 @@
-"""Families of sharp atoms, and a greedy search for the few of them that explain the data best."""
+"""A greedy search for the few atoms of a family that explain the data best."""
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain
 
 import numpy as np
-from scipy.fft import dctn, idctn
-from scipy.linalg import solve_triangular
-from scipy.ndimage import gaussian_filter
+from scipy.linalg import lapack, lstsq
 
 from noisyop._typing import Array
 from noisyop.estimators.empirical_bayes.settings import SETTINGS
 
 
 @dataclass(frozen=True)
-class Family:
-    """An atom at each sample, and the constant.
-
-    The ``order`` is 0 for spikes, 1 for jumps and 2 for kinks: how often a spike is summed up. Each
-    atom is blurred by a Gaussian of ``width`` samples.
-    """
-
-    shape: tuple[int, ...]
-    order: int
-    width: float = 0.0
-
-    def design(self, K: "Columns") -> Array:
-        """K's action on each atom."""
-        design = np.empty((len(K.values), K.values.shape[1] + 1))
-        columns = design[:, :-1]
-        columns[:] = self._blur(K.cosines) if self.width else K.values
-        for _ in range(self.order):
-            np.cumsum(columns[:, ::-1], axis=1, out=columns[:, ::-1])
-        columns /= self._unit
-        design[:, -1] = K.sums * self._level
-        return design
-
-    def samples(self, atoms: list[int]) -> Array:
-        """A row for each of these atoms."""
-        size, index = math.prod(self.shape), np.array(atoms)[:, None]
-        rows = np.asarray(np.arange(size) == index, dtype=float)
-        for _ in range(self.order):
-            rows = np.cumsum(rows, axis=1)
-        rows = self._blur(_cosine_transform(rows, self.shape)) if self.width else rows
-        return np.where(index == size, self._level, rows / self._unit)
-
-    @property
-    def _unit(self) -> float:
-        """So that a ramp rises by at most 1, and shares one prior with the constant."""
-        return self.shape[0] if self.order == 2 else 1
-
-    @property
-    def _level(self) -> float:
-        return 1 if self.order else 1 / math.prod(self.shape)
-
-    def _blur(self, cosines: Array) -> Array:
-        """Rows of samples, from their cosine transforms. A blur that reflects is diagonal there."""
-        impulse = np.eye(1, math.prod(self.shape)).reshape(self.shape)
-        response = dctn(gaussian_filter(impulse, self.width)) / dctn(impulse)
-        rows = idctn(cosines * response, s=self.shape, overwrite_x=True)
-        return np.asarray(rows.reshape(len(rows), -1))
-
-
-def _cosine_transform(rows: Array, shape: tuple[int, ...]) -> Array:
-    return np.asarray(dctn(rows.reshape(-1, *shape), s=shape))
-
-
-@dataclass(frozen=True)
-class Columns:
-    """K as it acts on the samples, with what all families need of it."""
-
-    values: Array
-    shape: tuple[int, ...]  # of f
-
-    @cached_property
-    def sums(self) -> Array:
-        return np.asarray(self.values.sum(axis=1))
-
-    @cached_property
-    def cosines(self) -> Array:
-        return _cosine_transform(self.values, self.shape)
-
-
-@dataclass(frozen=True)
 class AtomRegression:
-    """data = design @ weights + unit noise. It remembers the columns of its Gram matrix."""
+    """data = weights @ design + unit noise. It remembers the rows of its Gram matrix."""
 
-    design: Array
+    design: Array  # a row for each atom
     data: Array
-    log_noise: float  # the sum of the rows' log variances
+    log_noise: float  # the sum of the data's log variances
 
     @cached_property
     def squared_norms(self) -> Array:
-        return np.asarray(np.einsum("ij,ij->j", self.design, self.design))
+        return np.asarray(np.vecdot(self.design, self.design))
 
     @cached_property
     def projections(self) -> Array:
-        return np.asarray(self.data @ self.design)
+        return np.asarray(self.design @ self.data)
 
     def gram(self, atoms: list[int]) -> Array:
         for atom in set(atoms) - self._known.keys():
-            self._known[atom] = self.design[:, atom] @ self.design
+            self._known[atom] = self.design @ self.design[atom]
         return np.array([self._known[atom] for atom in atoms])
 
     @cached_property
@@ -115,17 +43,22 @@ class Support:
 
     def __init__(self, regression: AtomRegression, atoms: list[int], variance: float) -> None:
         self.regression, self.atoms, self.variance = regression, atoms, variance
-        design, data, k = regression.design[:, atoms], regression.data, len(atoms)
-        ridge = np.c_[np.eye(k) / variance**0.5, np.zeros(k)]
-        triangle = np.asarray(np.linalg.qr(np.r_[np.c_[design, data], ridge], mode="r"))
-        self.inverse = solve_triangular(triangle[:k, :k], np.eye(k), check_finite=False)
+        (count, m), k = regression.design.shape, len(atoms)
+        # The QR factors of the atoms and the data, with the prior as k further equations.
+        stacked = np.zeros((k + 1, m + k))
+        stacked[:k, :m], stacked[k, :m] = regression.design[atoms], regression.data
+        np.fill_diagonal(stacked[:, m:], variance**-0.5)
+        triangle = np.triu(lapack.dgeqrf(stacked.T, overwrite_a=True)[0][: k + 1])
+        self.inverse: Array = lapack.dtrtri(triangle[:k, :k])[0]
         self.weights = self.inverse @ triangle[:k, k]
-        self.residual = data - design @ self.weights
-        count = regression.design.shape[1]
         choices = math.lgamma(count + 1) - math.lgamma(k + 1) - math.lgamma(count - k + 1)
         volume = np.log(variance * triangle.diagonal()[:k] ** 2).sum() + regression.log_noise
         self.log_evidence = float(-(triangle[k, k] ** 2 + volume) / 2 - choices)
         self.price = math.log((count - k) / (k + 1))  # of one more atom
+
+    @cached_property
+    def residual(self) -> Array:
+        return np.asarray(self.regression.data - self.weights @ self.regression.design[self.atoms])
 
     @property
     def charged_evidence(self) -> float:
@@ -134,12 +67,12 @@ class Support:
         Many faint atoms can outdo a smooth prior on a signal that is only roughly sparse, such as
         narrow peaks with tails. But they estimate it worse, and their band misses what they omit.
         """
-        return self.log_evidence - len(self.atoms) * math.log(self.regression.design.shape[1])
+        return self.log_evidence - len(self.atoms) * math.log(len(self.regression.design))
 
     @cached_property
     def overlaps(self) -> Array:
         """Of each candidate with an orthonormal basis of the chosen atoms."""
-        return np.asarray(self.inverse.T @ self.regression.gram(self.atoms))
+        return np.asarray(self.inverse.T @ self._gram)
 
     @cached_property
     def candidates(self) -> tuple[Array, Array]:
@@ -147,60 +80,75 @@ class Support:
 
         There is a row for each i, and a last one for beside them all.
         """
-        norms, lengths = self.regression.squared_norms, np.linalg.norm(self.inverse, axis=1)
-        unexplained = np.maximum(norms - np.sum(self.overlaps**2, axis=0), 1e-13 * norms)
-        freed = np.r_[self.inverse @ self.overlaps / lengths[:, None], np.zeros((1, len(norms)))]
-        precision = unexplained + freed**2 + 1 / self.variance
-        pull = self._pull() + freed * np.append(self.weights / lengths, 0)[:, None]
-        gains = (pull**2 / precision - np.log(self.variance * precision)) / 2
+        norms, k = self.regression.squared_norms, len(self.atoms)
+        lengths = np.sqrt(np.vecdot(self.inverse, self.inverse))
+        explained = np.einsum("ij,ij->j", self.overlaps, self.overlaps)
+        # Row i is the direction that the i-th atom alone spans.
+        directions, shares = np.zeros((k + 1, k)), np.zeros((k + 1, 1))
+        directions[:k], shares[:k, 0] = self.inverse / lengths[:, None], self.weights / lengths
+        freed = directions @ self.overlaps
+        pull = freed * shares
+        pull += self._pull()
+        precision = np.square(freed, out=freed)
+        precision += np.maximum(norms - explained, 1e-13 * norms) + 1 / self.variance
+        weights = pull / precision
+        gains = np.multiply(pull, weights, out=pull)
+        gains -= np.log(precision, out=precision)
+        gains -= math.log(self.variance)
+        gains /= 2
         gains[:, self.atoms] = -np.inf
         # The terms above take a candidate's prior to be its own, which a chosen atom's is not.
-        own = np.arange(len(lengths)), self.atoms
         alone = np.maximum(self.variance / lengths**2, 1)
-        gains[own] = ((self.weights / lengths) ** 2 - np.log(alone)) / 2
-        return gains, pull / precision
+        gains[range(k), self.atoms] = (shares[:k, 0] ** 2 - np.log(alone)) / 2
+        return gains, weights
+
+    @cached_property
+    def _gram(self) -> Array:
+        return self.regression.gram(self.atoms)
 
     def _pull(self) -> Array:
         """The residual's product with each candidate, from the Gram matrix if rounding allows."""
         regression = self.regression
         if regression.data @ regression.data > SETTINGS.gram_limit:
-            return np.asarray(self.residual @ regression.design)
-        return np.asarray(regression.projections - self.weights @ regression.gram(self.atoms))
+            return np.asarray(regression.design @ self.residual)
+        return np.asarray(regression.projections - self.weights @ self._gram)
 
     def improved(self, most: int) -> "Support | None":
-        """After the best removal or move of one atom, or else the best addition, if it gains."""
+        """After the first of the promising changes that gains."""
+        variance = float(self.weights @ self.weights) / len(self.atoms) or self.variance
+        for atoms in self._changes(most):
+            other = Support(self.regression, atoms, variance)
+            if other.log_evidence > self.log_evidence + 1e-3:
+                return other
+        return None
+
+    def _changes(self, most: int) -> Iterator[list[int]]:
+        """The best removal, move and addition of one atom, and then moves of all."""
         gains, atoms = self.candidates[0], self.atoms
         held = gains[np.arange(len(atoms)), atoms]
         weakest, mover = int(held.argmin()), int((gains[:-1].max(axis=1) - held).argmax())
         place, newcomer = int(gains[mover].argmax()), int(gains[-1].argmax())
-        changes = []
         if held[weakest] < self.price and len(atoms) > 1:
-            changes.append(atoms[:weakest] + atoms[weakest + 1 :])
-        if place != atoms[mover]:
-            changes.append([*atoms[:mover], place, *atoms[mover + 1 :]])
-        if len(atoms) < most:
-            # While much is unexplained, a new atom is worth more than a better place.
-            is_urgent = gains[-1, newcomer] > 4 * (gains[mover, place] - held[mover])
-            changes.insert(len(changes) - (is_urgent and place != atoms[mover]), [*atoms, newcomer])
-        variance = float(np.mean(self.weights**2)) or self.variance
-        for change in chain(changes, self._joint_moves()):
-            if (
-                other := Support(self.regression, change, variance)
-            ).log_evidence > self.log_evidence + 1e-3:
-                return other
-        return None
+            yield atoms[:weakest] + atoms[weakest + 1 :]
+        added = [[*atoms, newcomer]] if len(atoms) < most else []
+        moved = [[*atoms[:mover], place, *atoms[mover + 1 :]]] if place != atoms[mover] else []
+        # While much is unexplained, a new atom is worth more than a better place.
+        is_urgent = gains[-1, newcomer] > 4 * (gains[mover, place] - held[mover])
+        yield from added + moved if is_urgent else moved + added
+        yield from self._joint_moves()
 
     def _joint_moves(self) -> Iterator[list[int]]:
         """Gauss-Newton steps in all places at once, where moving any one alone would lose."""
         design, atoms = self.regression.design, np.array(self.atoms)
-        last = design.shape[1] - 2  # then comes the constant
+        last = len(design) - 2  # then comes the constant
         free = atoms <= last
         ahead, behind = np.minimum(atoms[free] + 1, last), np.maximum(atoms[free] - 1, 0)
-        slopes = (design[:, ahead] - design[:, behind]) / 2 * self.weights[free]
-        step = np.linalg.lstsq(np.c_[design[:, atoms], slopes], self.residual)[0][len(atoms) :]
+        slopes = (design[ahead] - design[behind]) / 2 * self.weights[free, None]
+        jacobian = np.vstack([design[atoms], slopes]).T
+        step = lstsq(jacobian, self.residual, check_finite=False, lapack_driver="gelsy")[0]
         for length in (1, 0.5):
             moved = atoms.copy()
-            moved[free] = np.round(atoms[free] + length * step).clip(0, last)
+            moved[free] = np.round(atoms[free] + length * step[len(atoms) :]).clip(0, last)
             if len(set(moved)) == len(atoms) and (moved != atoms).any():
                 yield moved.tolist()
 

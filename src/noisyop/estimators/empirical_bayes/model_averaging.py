@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 from scipy.linalg import solve_triangular
 from scipy.optimize import nnls
 
@@ -170,7 +169,11 @@ def _sparse_posterior(
     fit: sparse_bayes.SparseFit, family: sparse_bayes.Dictionary, matrix: Array, data: Array
 ) -> ModelPosterior:
     """The covariance is the Gaussian one under the early variances, plus the late rounds' drift."""
-    prior = (family.atoms.T @ sparse.diags_array(fit.variances) @ family.atoms).toarray()
+    prior = np.zeros((matrix.shape[1],) * 2)
+    for start in range(0, len(fit.variances), len(prior)):  # wide atoms make sparse products slow
+        own = np.s_[start : start + len(prior)]
+        atoms = family.atoms[own].toarray() * np.sqrt(fit.variances[own])[:, None]
+        prior += atoms.T @ atoms
     prior[np.diag_indices_from(prior)] *= 1 + 1e-10
     factor = np.linalg.cholesky(prior)
     regression = Regression(matrix @ factor, data, np.ones(len(data)))

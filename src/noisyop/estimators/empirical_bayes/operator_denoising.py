@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from noisyop._typing import Array
 from noisyop.estimators.empirical_bayes.evidence import significant_excess_variance
 from noisyop.estimators.empirical_bayes.settings import SETTINGS
+from noisyop.linalg.dense import transposed
 from noisyop.observation import Observation
 from noisyop.wavelets.basis import Basis, Subband
 
@@ -99,17 +100,19 @@ def denoise_operator(observation: Observation) -> tuple[Array, Array]:
 def _in_units_of_noise(observation: Observation) -> tuple[Array, float]:
     """The entries over their noise, and that noise. A symmetric matrix is seen twice."""
     entries, basis = observation.K / observation.delta, observation.basis
-    if observation.data_basis != basis or not _is_symmetric(entries, basis):
+    if observation.data_basis != basis:
         return entries, observation.delta
-    entries = entries + entries.T
+    mirrored = transposed(entries)
+    if not _is_symmetric(entries - mirrored, basis):
+        return entries, observation.delta
+    entries += mirrored
     entries /= np.sqrt(2)
     return entries, observation.delta / np.sqrt(2)
 
 
-def _is_symmetric(entries: Array, basis: Basis) -> bool:
-    """Whether the matrix less its transpose is like noise, entry by entry and on every V_j."""
-    squares = entries - entries.T
-    squares *= squares
+def _is_symmetric(difference: Array, basis: Basis) -> bool:
+    """Whether a matrix less its transpose is like noise, entry by entry and on every V_j."""
+    squares = np.square(difference, out=difference)
     for n in map(basis.dim, range(1, basis.depth + 1)):
         pairs = n * (n - 1) / 2
         if squares[:n, :n].sum() / 4 > pairs + 3 * np.sqrt(2 * pairs) + 4:
@@ -167,7 +170,9 @@ def _inherit(
     above, here = np.s_[start:middle, :width], np.s_[middle:stop, :width]
     kept = _wiener_factor(variances[above])
     energy = np.minimum(kept + kept**2 * squares[above], SETTINGS.clipped_square)
-    pattern = parent_weights(rows, level) @ (energy / SETTINGS.level_decay**rows.d)
+    energy /= SETTINGS.level_decay**rows.d
+    # In the order of the variances, which may be transposed: mixed orders thrash the cache.
+    pattern = np.matmul(parent_weights(rows, level), energy, out=np.empty_like(variances[here]))
     inherited = pattern * _inherited_share(pattern, squares[here], columns)
     np.maximum(variances[here], inherited, out=variances[here])
 

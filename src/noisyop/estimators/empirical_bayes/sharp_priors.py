@@ -16,10 +16,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from noisyop._typing import Array
+from noisyop.estimators.empirical_bayes.atom_families import Family, sharp_designs
 from noisyop.estimators.empirical_bayes.atom_search import (
     AtomRegression,
-    Columns,
-    Family,
     Support,
     search_atoms,
 )
@@ -30,7 +29,6 @@ from noisyop.estimators.empirical_bayes.evidence import (
 )
 from noisyop.estimators.empirical_bayes.model_averaging import ModelPosterior, average_models
 from noisyop.estimators.empirical_bayes.settings import SETTINGS
-from noisyop.linalg.reuse import reusable
 from noisyop.wavelets.basis import Basis
 
 _Fitter = Callable[[Family, list[int] | None], Support]  # from these atoms, if any are given
@@ -53,14 +51,14 @@ def fit_sharp_priors(model: NoisyLinearModel, basis: Basis, smooth: EvidenceFit)
     most = min(int(resolved * SETTINGS.atoms_per_direction), SETTINGS.most_atoms, basis.size // 4)
     if most < 1:
         return None
-    K = _columns_of(model.K, basis)
+    designs = sharp_designs(model.K, basis)
 
     def fit(family: Family, start: list[int] | None = None, most: int = most) -> Support:
         """The operator's noise acts on the sharp f, which has far more fine detail."""
-        design, earlier, own = family.design(K), np.ones(len(noise)), noise
+        design, earlier, own = family.design(designs[family.order]), np.ones(len(noise)), noise
         start = start if start and len(start) <= most else None
         for _ in range(2):
-            design *= np.sqrt(earlier / own)[:, None]
+            design *= np.sqrt(earlier / own)
             regression = AtomRegression(design, model.g / np.sqrt(own), np.log(own).sum())
             support = search_atoms(regression, most, start)
             f = basis.analyze(support.weights @ family.samples(support.atoms))
@@ -69,9 +67,7 @@ def fit_sharp_priors(model: NoisyLinearModel, basis: Basis, smooth: EvidenceFit)
                 break
         return support
 
-    sharp = [
-        _Tried.of(Family(basis.shape, order), fit) for order in range(3 if basis.d == 1 else 1)
-    ]
+    sharp = [_Tried.of(Family(basis.shape, order), fit) for order in range(len(designs))]
     reach = SETTINGS.cluster_reach * (basis.size / resolved) ** (1 / basis.d)
     tried = [each for each in sharp if not each.is_clustered(reach)]
     leader = max(tried, key=lambda each: each.evidence, default=None)
@@ -99,11 +95,6 @@ def fit_sharp_priors(model: NoisyLinearModel, basis: Basis, smooth: EvidenceFit)
         leader.evidence / SETTINGS.tempering,
         is_decisive=not has_misfit and count * SETTINGS.decisive_economy < resolved,
     )
-
-
-@reusable
-def _columns_of(K: Array, basis: Basis) -> Columns:
-    return Columns(basis.synthesize(K), basis.shape)
 
 
 class _Tried(NamedTuple):

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lapack, solve_triangular
+from scipy.linalg import blas, lapack, solve_triangular
 
 from noisyop._typing import Array
 from noisyop.estimators.empirical_bayes.settings import SETTINGS
@@ -158,11 +158,12 @@ def nonnegative_ridge(design: Array, data: Array, variances: Array, residual: Ar
     pull = design @ residual
     for _ in range(SETTINGS.newton_steps):
         used = pull > 0
-        scaled = design[used] * np.sqrt(variances[used])[:, None]
-        covariance = scaled.T @ scaled
+        scaled = design[used]
+        scaled *= np.sqrt(variances[used])[:, None]
+        covariance = blas.dsyrk(1.0, scaled.T, lower=True) if len(scaled) else np.diag(0 * data)
         diagonal = np.einsum("ii->i", covariance)
         diagonal += 1 + 1e-15 * diagonal
-        factor = lapack.dpotrf(covariance, lower=True, overwrite_a=True)[0]
+        factor = lapack.dpotrf(covariance, lower=True, clean=False, overwrite_a=True)[0]
         step = lapack.dpotrs(factor, data, lower=True)[0] - residual
         change = design @ step
         settled = np.array_equal(pull + change > 0, used)
@@ -171,7 +172,7 @@ def nonnegative_ridge(design: Array, data: Array, variances: Array, residual: Ar
         if settled or not length:
             break
     resolved = np.zeros(len(variances))
-    whitened = solve_triangular(factor, scaled.T, lower=True, check_finite=False)
+    whitened = solve_triangular(factor, scaled.T, lower=True, overwrite_b=True, check_finite=False)
     resolved[used] = np.einsum("ij,ij->j", whitened, whitened)
     weights = variances * pull.clip(0) * used
     misfit = np.sum((data - weights @ design) ** 2) + np.sum(weights**2 / variances)
@@ -180,16 +181,12 @@ def nonnegative_ridge(design: Array, data: Array, variances: Array, residual: Ar
 
 def _step_length(excess: Array, step: Array, pull: Array, change: Array, variances: Array) -> float:
     """The minimum of the dual along the step, where its slope, piecewise linear, passes 0."""
-    crossing = (pull > 0) != (pull + change > 0)
     on, weighted = pull > 0, variances * change
-    kinks = -pull[crossing] / change[crossing]
-    order = np.argsort(kinks)
-    turned = np.sign(change[crossing]) * weighted[crossing]
-    offsets = np.cumsum(
-        np.r_[excess @ step + (weighted * pull) @ on, (turned * pull[crossing])[order]]
-    )
-    slopes = np.cumsum(
-        np.r_[step @ step + (weighted * change) @ on, (turned * change[crossing])[order]]
-    )
-    piece = np.searchsorted(offsets[:-1] + slopes[:-1] * kinks[order], 0)
-    return float(np.clip(-offsets[piece] / max(slopes[piece], 1e-300), 0, 1))
+    crossing = np.flatnonzero(on != (pull + change > 0))
+    crossing = crossing[np.argsort(-pull[crossing] / change[crossing])]
+    kinks, turned = -pull[crossing] / change[crossing], np.abs(weighted[crossing])
+    weighted *= on
+    offsets = np.cumsum(np.append(excess @ step + weighted @ pull, turned * pull[crossing]))
+    slopes = np.cumsum(np.append(step @ step + weighted @ change, turned * change[crossing]))
+    piece = np.searchsorted(offsets[:-1] + slopes[:-1] * kinks, 0)
+    return float(min(max(-offsets[piece] / max(slopes[piece], 1e-300), 0), 1))
