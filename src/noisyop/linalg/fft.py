@@ -2,9 +2,11 @@
 
 import math
 import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cache, reduce
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +16,11 @@ from scipy.signal import lfilter
 
 from noisyop._typing import Array, Transform
 
+A = TypeVar("A")
+B = TypeVar("B")
+
 _WIDTH_RATIO = 3.0  # between the widths that are computed
+_WORTH_A_THREAD = 2**16  # numbers, on which a pass takes longer than waking one
 
 
 @dataclass(frozen=True)
@@ -43,7 +49,10 @@ class FFTGrid:
         return np.asarray(fft.irfftn(transform, self.shape, workers=_workers()))
 
     def filter(self, values: Array, response: Transform) -> Array:
-        return self.irfft(self.rfft(values) * response)
+        # As ``irfft``, which would first copy the product.
+        product, leading = self.rfft(values) * response, range(-len(self.shape), -1)
+        product = fft.ifftn(product, axes=leading, overwrite_x=True, workers=_workers())
+        return np.asarray(fft.irfft(product, self.shape[-1], workers=_workers()))
 
     def pad(self, values: Array) -> Array:
         whole = np.zeros(values.shape[: -len(self.shape)] + self.shape)
@@ -81,12 +90,31 @@ class FFTGrid:
 
 
 @cache
-def _workers() -> int:
-    """As many threads as NumPy's BLAS would take, so that one variable limits both."""
+def _cores() -> int:
+    """As many as NumPy's BLAS would take, so that one variable limits both."""
     stated = os.environ.get("OMP_NUM_THREADS", "")
     if stated.isdecimal() and int(stated):
         return int(stated)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else -1
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _workers() -> int:
+    """For a transform. One core is left for ``side_by_side``, where it gains more."""
+    return max(_cores() - 1, 1)
+
+
+def side_by_side(one: Callable[[], A], other: Callable[[], B], size: int) -> tuple[A, B]:
+    """The results of two pieces of work on so many numbers, each on a core of its own if it pays."""
+    if size < _WORTH_A_THREAD or _cores() == 1:
+        return one(), other()
+    pending = _helpers(os.getpid()).submit(other)
+    return one(), pending.result()
+
+
+@cache
+def _helpers(_process: int) -> ThreadPoolExecutor:
+    """A forked process has none of its parent's threads, and so gets its own."""
+    return ThreadPoolExecutor(_cores())
 
 
 def crop(values: Array, shape: tuple[int, ...]) -> Array:

@@ -10,6 +10,7 @@ import numpy as np
 
 from noisyop._typing import Array
 from noisyop.errors import Kind, Remark
+from noisyop.linalg.fft import side_by_side
 from noisyop.measurement.problem import DataSpectrum, InverseProblem, OperatorType
 from noisyop.noise import whittle
 from noisyop.noise.estimation import (
@@ -78,7 +79,9 @@ def _settle_operator_noise(problem: InverseProblem[OperatorType]) -> OperatorTyp
 def _estimate(problem: InverseProblem[OperatorType]) -> tuple[NoiseModel, DataSpectrum | None]:
     operator, scales = problem.operator.balance(problem.g)
     g, unit = problem.g / scales.rows, problem.noise.unit
-    sigma, data = sigma_from_differences(g), operator.periodogram(g)
+    data, sigma = side_by_side(
+        lambda: operator.periodogram(g), lambda: sigma_from_differences(g), g.size
+    )
     fit, ambiguous = (
         (None, False) if data is None else fit_noise_spectrum(data, None, sigma.has_floor)
     )

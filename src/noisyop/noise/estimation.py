@@ -12,7 +12,13 @@ from scipy.ndimage import uniform_filter1d
 from noisyop._typing import Array
 from noisyop.linalg.fft import crop, laplacian_spectrum
 from noisyop.linalg.reuse import reusable
-from noisyop.noise.whittle import COLOURS, BinnedPeriodogram, Periodogram, WhittleFit, fit_whittle
+from noisyop.noise.whittle import (
+    BinnedPeriodogram,
+    Periodogram,
+    WhittleFit,
+    fit_all_colours,
+    fit_whittle,
+)
 
 MEDIAN_MODULUS = 0.6745  # of a standard normal variable
 LEAST_SAMPLES = 8  # along some axis. Fewer have no fine scales, and are taken as exact.
@@ -205,7 +211,7 @@ def fit_noise_spectrum(
     """
     bins = data.bins
     white = fit_whittle(bins, variance)
-    rivals = sorted((fit_whittle(bins, variance, c) for c in COLOURS), key=lambda fit: fit.cost)
+    rivals = sorted(fit_all_colours(bins, variance), key=lambda fit: fit.cost)
     for rival in rivals[:3]:
         lead = lead_of(bins, rival, white)
         # An image has streaks and grain that the model lacks, and any further term fits some.

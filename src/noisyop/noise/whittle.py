@@ -5,12 +5,13 @@ the two apart is that a signal's spectrum seldom rises where |H| falls. The nois
 white noise that was smoothed in one of the ways of ``COLOURS``.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from typing import Self
 
 import numpy as np
-from scipy.linalg import block_diag
+from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter
 
 from noisyop._typing import Array
@@ -23,6 +24,7 @@ _MOST_EVIDENCE = 2000
 # Prior standard deviations. Slopes are those of the log spectrum against the log frequency.
 _SLOPE, _BEND, _RISE, _DIRECTION = 2.0, 1.5, 0.5, 1.0
 _POWER = 0.5  # about 1, of the power to which a colour is raised
+_SCORING_STEPS = 60
 
 
 @dataclass(frozen=True)
@@ -210,7 +212,12 @@ def fit_whittle(
     ----------
     P. Whittle, Ark. Mat. 2 (1953) 423-434.
     """
-    return _WhittlePosterior(bins, variance, colour).mode()
+    return _WhittlePosteriors(bins, variance, [colour] if colour else []).modes()[0]
+
+
+def fit_all_colours(bins: BinnedPeriodogram, variance: float | None) -> list[WhittleFit]:
+    """``fit_whittle`` for each of ``COLOURS``. Side by side they take a third of the time."""
+    return _WhittlePosteriors(bins, variance, COLOURS).modes()
 
 
 def _polar(frequencies: list[Array], least: float) -> tuple[Array, list[Array]]:
@@ -220,47 +227,52 @@ def _polar(frequencies: list[Array], least: float) -> tuple[Array, list[Array]]:
     return np.log(square) / 2, [*shares, *(np.exp(-30 * np.sqrt(share)) for share in shares)]
 
 
-class _WhittlePosterior:
-    """The posterior of the terms: the signal's, then the noise's."""
+class _WhittlePosteriors:
+    """The posterior of the terms under each colour, or under white noise alone if there is none.
+
+    The terms have a row for each: the signal's, the white noise's, then the coloured noise's.
+    """
 
     def __init__(
-        self, bins: BinnedPeriodogram, variance: float | None, colour: Colour | None
+        self, bins: BinnedPeriodogram, variance: float | None, colours: Sequence[Colour]
     ) -> None:
-        self.bins, self.variance, self.colour = bins, variance, colour
+        self.bins, self.variance, self.colours = bins, variance, colours
         self.power = np.maximum(bins.power, 1e-18 * bins.power.max() + 1e-200)
         octaves = np.arange(np.log2(2 * np.pi / bins.lowest) + 1)
         self.knots = np.log(bins.lowest) + np.log(2) * octaves
         log_radius, directions = _polar(bins.frequencies, self.knots[0])
         hats = [np.interp(log_radius, self.knots, unit) for unit in np.eye(len(octaves))]
+        # The log spectra of the signal and of each coloured noise are their terms @ design.
+        self.signal_design = np.array([*hats, *directions])
         ones = np.ones(len(log_radius))
-        # The signal, the white noise and any coloured noise each have the log design @ terms.
-        self.designs = [np.column_stack([*hats, *directions]), ones[:, None]]
-        slopes = np.diff(np.eye(len(octaves)), axis=0) / np.log(2)
-        bends = np.vstack([slopes[:1] / _SLOPE, np.diff(slopes, axis=0) / _BEND])
-        priors = [bends, np.eye(len(directions)) / _DIRECTION, np.zeros((1, 1))]
-        if colour is not None:
-            self.designs.append(np.column_stack([ones, *map(colour, bins.frequencies)]))
-            priors += [np.zeros((1, 1)), np.eye(len(bins.frequencies)) / _POWER]
-        self.prior = block_diag(*priors)
-        self.ends = np.cumsum([design.shape[1] for design in self.designs])
-        self.centre = 1.0 * (np.arange(self.ends[-1]) > self.ends[1])
-        self.slopes = np.pad(slopes, [(0, 0), (0, self.ends[-1] - len(octaves))])
+        self.colour_designs = np.array([[ones, *map(x, bins.frequencies)] for x in colours])
+        self.white = len(self.signal_design)  # the place of the white noise's term
+        units = np.eye(self.white + 1 + (1 + len(bins.frequencies) if colours else 0))
+        self.slopes = np.diff(units[: len(octaves)], axis=0) / np.log(2)
+        bends, powers = np.diff(self.slopes, axis=0), units[self.white + 2 :]
+        leanings = units[len(octaves) : self.white]
+        rows = self.slopes[:1] / _SLOPE, bends / _BEND, leanings / _DIRECTION, powers / _POWER
+        self.prior, self.centre = np.vstack(rows), powers.sum(axis=0)
 
-    def mode(self) -> WhittleFit:
+    def modes(self) -> list[WhittleFit]:
         """By Fisher scoring, with steps halved until they help."""
         terms = self._start()
-        cost, gradient, information = self._at(terms)
-        for _ in range(60):
-            step = np.linalg.solve(information + 1e-2 * np.eye(len(terms)), gradient)
-            step /= max(1, np.abs(step).max() / 4)
-            while (trial := self._at(terms - step))[0] > cost and np.abs(step).max() > 1e-3:
-                step /= 2
-            terms, drop = terms - step, cost - trial[0]
-            cost, gradient, information = trial
-            if drop < 0.01:
-                break
-        split = self.ends[0]
-        fit = WhittleFit(self.knots, terms[:split], terms[split:], self.colour, cost)
+        going, taken = np.arange(len(terms)), np.zeros(len(terms))
+        costs, steps = self._at(terms, going)
+        while len(going):
+            trial_costs, next_steps = self._at(terms[going] - steps[going], going)
+            drop = costs[going] - trial_costs
+            too_long = (drop < 0) & (np.abs(steps[going]).max(axis=1) > 1e-3)
+            steps[going[too_long]] /= 2
+            moved = going[~too_long]
+            terms[moved] -= steps[moved]
+            costs[moved], steps[moved] = trial_costs[~too_long], next_steps[~too_long]
+            taken[moved] += 1
+            going = going[too_long | ((drop >= 0.01) & (taken[going] < _SCORING_STEPS))]
+        return list(map(self._fit, terms, self.colours or [None], costs.tolist()))
+
+    def _fit(self, terms: Array, colour: Colour | None, cost: float) -> WhittleFit:
+        fit = WhittleFit(self.knots, terms[: self.white], terms[self.white :], colour, cost)
         noise = fit.noise(self.bins.frequencies)
         variance = float(self.bins.share @ noise)
         typical = float(self.bins.share @ (noise / (variance or 1)) ** 2)
@@ -268,40 +280,51 @@ class _WhittlePosterior:
 
     def _start(self) -> Array:
         """Noise that explains the upper frequencies, and a signal that falls as a step's does."""
-        bins, terms, white = self.bins, self.centre.copy(), self.ends[0]
+        bins, white, knots = self.bins, self.white, len(self.knots)
+        terms = np.tile(self.centre, (len(self.colours) or 1, 1))
 
-        def level(shape: Array | float) -> float:
+        def level(shape: Array | float) -> Array:
             ratios = np.log(self.power / shape)
-            return float(np.quantile(ratios, 0.4, weights=bins.share, method="inverted_cdf")) + 0.5
+            return np.quantile(ratios, 0.4, -1, weights=bins.share, method="inverted_cdf") + 0.5
 
-        terms[white] = np.log(self.variance) if self.variance else level(1.0)
-        if self.colour is not None:
-            shape = np.exp(self.designs[2] @ terms[white + 1 :])
-            stated = self.variance and np.log(self.variance / (bins.share @ shape))
-            terms[white + 1] = stated or level(shape)
-            terms[white] = min(level(1.0) - 3, np.log(np.quantile(self.power, 0.03)))
-        knots = len(self.knots)
-        terms[:knots] = -2 * np.log(2) * np.arange(knots)
-        passed = bins.power_response * np.exp(self.designs[0] @ terms[:white])
-        terms[:knots] += np.log(bins.share @ self.power / (bins.share @ passed or 1))
-        return np.asarray(terms)
+        if self.colours:
+            shapes = np.exp(self.centre[white + 1 :] @ self.colour_designs)
+            terms[:, white] = min(level(1.0) - 3, np.log(np.quantile(self.power, 0.03)))
+            terms[:, white + 1] = (
+                np.log(self.variance / (shapes @ bins.share)) if self.variance else level(shapes)
+            )
+        else:
+            terms[:, white] = np.log(self.variance) if self.variance else level(1.0)
+        terms[:, :knots] = -2 * np.log(2) * np.arange(knots)
+        passed = bins.power_response * np.exp(terms[0, :white] @ self.signal_design)
+        terms[:, :knots] += np.log(bins.share @ self.power / (bins.share @ passed or 1))
+        return terms
 
-    def _at(self, terms: Array) -> tuple[float, Array, Array]:
-        """The cost, its gradient and its expected curvature."""
-        bins, pairs = self.bins, zip(self.designs, self.ends, strict=True)
-        parts = [np.exp(design @ terms[end - design.shape[1] : end]) for design, end in pairs]
-        parts[0] *= bins.power_response
-        noise = reduce(np.add, parts[1:]) + 1e-200
-        total = parts[0] + noise
-        changes = np.hstack([p[:, None] * x for p, x in zip(parts, self.designs, strict=True)])
-        rows = np.vstack([self.prior, self.slopes[self.slopes @ terms > 0] / _RISE])
-        offsets = rows @ (terms - self.centre)
+    def _at(self, terms: Array, which: NDArray[np.intp]) -> tuple[Array, Array]:
+        """The costs of these posteriors at these terms, and Fisher's steps from there."""
+        bins, white = self.bins, self.white
+        signal = bins.power_response * np.exp(terms[:, :white] @ self.signal_design)
+        changes = np.empty((*terms.shape, len(self.power)))  # of the spectrum, with each term
+        changes[:, :white] = signal[:, None] * self.signal_design
+        changes[:, white] = np.exp(terms[:, white, None])
+        if self.colours:
+            designs = self.colour_designs[which]
+            changes[:, white + 1 :] = np.exp(terms[:, None, white + 1 :] @ designs) * designs
+        noise = changes[:, white : white + 2].sum(axis=1) + 1e-200
+
+        rises = (terms @ self.slopes.T > 0)[..., None] * self.slopes / _RISE
+        rows = np.hstack([np.broadcast_to(self.prior, (len(terms), *self.prior.shape)), rises])
+        offsets = np.matvec(rows, terms - self.centre)
         if self.variance:  # held to 5%
-            mean = bins.share @ noise
-            row = bins.share @ changes / mean * (np.arange(len(terms)) >= self.ends[0])
-            rows = np.vstack([rows, 20 * row])
-            offsets = np.append(offsets, 20 * np.log(mean / self.variance))
-        ratio, changes = self.power / total, changes / total[:, None]
-        cost = bins.evidence @ (ratio - np.log(ratio) - 1) + offsets @ offsets / 2
-        gradient = (bins.evidence * (1 - ratio)) @ changes + offsets @ rows
-        return float(cost), gradient, (changes.T * bins.evidence) @ changes + rows.T @ rows
+            mean = (noise @ bins.share)[:, None]
+            row = changes @ bins.share / mean * (np.arange(terms.shape[1]) >= white)
+            rows = np.hstack([rows, 20 * row[:, None]])
+            offsets = np.hstack([offsets, 20 * np.log(mean / self.variance)])
+
+        ratio, weights = self.power / (signal + noise), np.sqrt(bins.evidence)
+        costs = (ratio - np.log(ratio) - 1) @ bins.evidence + np.vecdot(offsets, offsets) / 2
+        changes *= (weights / (signal + noise))[:, None]
+        gradient = np.matvec(changes, weights * (1 - ratio)) + np.vecmat(offsets, rows)
+        information = changes @ changes.mT + rows.mT @ rows + 1e-2 * np.eye(terms.shape[1])
+        steps = np.linalg.solve(information, gradient[..., None])[..., 0]
+        return costs, steps / np.maximum(np.abs(steps).max(axis=1, keepdims=True) / 4, 1)

@@ -11,6 +11,7 @@ from noisyop.errors import Kind, Remark
 from noisyop.estimators.adaptive_smoothing import uncertainty
 from noisyop.estimators.adaptive_smoothing.local_approximation import (
     FrequencyQuadrature,
+    LocalPosterior,
     WienerFilter,
     data_variance,
 )
@@ -20,7 +21,7 @@ from noisyop.estimators.adaptive_smoothing.settings import SETTINGS
 from noisyop.estimators.empirical_bayes.settings import SETTINGS as MATRIX_SETTINGS
 from noisyop.estimators.fourier import to_fourier
 from noisyop.linalg.dense import limit_blas_threads
-from noisyop.linalg.fft import crop, laplacian_spectrum, local_mean
+from noisyop.linalg.fft import crop, laplacian_spectrum, local_mean, side_by_side
 from noisyop.measurement.kernels import MeasuredKernel
 from noisyop.measurement.noise_levels import estimate_noise
 from noisyop.measurement.problem import Fit, InverseProblem, build_problem
@@ -142,6 +143,7 @@ class _Iteration:
         weight = self._weight_at_unknowns(weights)
         precisions = [self._cap(p, order, weight) for order, p in enumerate(self.first, 1)]
         f, rounds = self._start(weights, precisions), self._rounds()
+        local = self.quadrature.local(weight, precisions)
         for number in range(rounds + 1):
             progress = {"done": number, "total": rounds + 2}  # the band comes last
             _log.info("Deconvolving, round %d of %d", number + 1, rounds + 1, extra=progress)
@@ -149,13 +151,14 @@ class _Iteration:
                 if self.has_counts or self.kernel_noise:
                     weights = self._data_weights(f)
                     weight = self._weight_at_unknowns(weights)
-                precisions = self._update_precisions(f, weight, precisions)
+                    local = self.quadrature.local(weight, precisions)
+                precisions = self._update_precisions(f, weight, local)
+                local = self.quadrature.local(weight, precisions)
             prior = DifferencePrior(self.differences, precisions, self.ridge)
-            f = self._update_f(f, KernelPosterior(self.K, weights, prior), weight, number)
+            f = self._update_f(f, KernelPosterior(self.K, weights, prior), local.variance, number)
         posterior, lift = KernelPosterior(self.K, weights, prior), 0.0
         if self.nonnegative:
-            variance = self.quadrature.local(weight, precisions).variance.astype(float)
-            f = nonnegative_map(posterior, g, f, variance)
+            f = nonnegative_map(posterior, g, f, local.variance.astype(float))
             lift = float(np.average(self.K.matvec(f) - g, weights=self.problem.operator.recorded))
         return uncertainty.AdaptiveFit(
             f, posterior, self.quadrature, weight, self.first, self.wiener.variance, lift
@@ -183,16 +186,17 @@ class _Iteration:
         inverse /= spectrum + self.ridge
         return crop(grid.filter(grid.extend(g), inverse), self.K.domain_shape)
 
-    def _update_f(self, f: Array, posterior: KernelPosterior, weight: Array, number: int) -> Array:
+    def _update_f(
+        self, f: Array, posterior: KernelPosterior, variance: Array, number: int
+    ) -> Array:
         held = number > 0 and (self.nonnegative or self.has_counts)
         if held or (self.dimension > 1 and (number or self.has_counts)):
-            variance = self.quadrature.local(weight, posterior.prior.precisions).variance
             posterior = posterior.scaled_by(variance)
             if held:
                 springs = SETTINGS.spring[self.dimension - 1] / variance * self._below_zero(f)
                 prior = replace(posterior.prior, ridge=self.ridge + springs)
                 posterior = replace(posterior, prior=prior)
-        residual = self.K.rmatvec(posterior.weights * self.problem.g) - posterior.apply(f)
+        residual = -posterior.apply(f, self.problem.g)
         steps = posterior.steps * (1 if number else 2)
         change = posterior.solve(residual[None], SETTINGS.tolerance, steps, 1e-6 * f.size)[0]
         return np.asarray(f + change)
@@ -205,20 +209,23 @@ class _Iteration:
         mean, modulus = (self._nearby(values, self.length) for values in (f, np.abs(f)))
         return np.asarray(1.0 * ((f < 0) & (mean > modulus / 4)))
 
-    def _update_precisions(self, f: Array, weight: Array, precisions: list[Array]) -> list[Array]:
-        local, orders = self.quadrature.local(weight, precisions), self.differences.orders
+    def _update_precisions(self, f: Array, weight: Array, local: LocalPosterior) -> list[Array]:
         windows = [SETTINGS.image_window] * 2
         if self.dimension == 1:
             windows = [SETTINGS.signal_window * m for m in range(1, 5)]
-        resolved = self._nearby(local.resolved, 2 * windows[-1] * self.length)
+        resolved, energies = side_by_side(
+            lambda: self._nearby(local.resolved, 2 * windows[-1] * self.length),
+            lambda: self.differences.energies(f),
+            f.size,
+        )
         length: Array | float = self.length
         if self.dimension == 1:  # along a decay it grows from one sample to hundreds
             length = np.minimum(1 / resolved, max(f.size / 8, self.length))
             resolved = self._nearby(local.resolved, 2 * windows[-1] * length)
-        resolved *= SETTINGS.strength / len(precisions)
+        resolved *= SETTINGS.strength / len(energies)
         updated = []
         for order, energy, noise in zip(
-            orders, self.differences.energies(f), local.noise, strict=True
+            self.differences.orders, energies, local.noise, strict=True
         ):
             size = self._nearby(energy.astype(self.dtype), windows[order - 1] * length)
             size = np.maximum(size + SETTINGS.noise_floor * noise, 1e-30)

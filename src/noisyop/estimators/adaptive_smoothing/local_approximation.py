@@ -116,20 +116,21 @@ class FrequencyQuadrature:
         the frequencies are: w |H|^2 / q for ``resolved``, 1 / q for ``variance``, and w |H|^2 L^m /
         q^2 for the ``noise`` of order m.
         """
+        dtype = precisions[0].dtype
         spectra = self.roughness ** np.arange(1, len(precisions) + 1)[:, None]
-        parts = np.vstack([self.power_response, spectra])
-        sums = np.empty((len(parts) + 1, weight.size), precisions[0].dtype)
-        flat = [each.ravel() for each in (weight, *precisions)]
-        of_variance = self.share * np.vstack(
-            [self.power_response, np.ones_like(self.power_response)]
-        )
-        of_noise = self.share * self.power_response * spectra
+        parts = np.vstack([self.power_response, spectra]).T.astype(dtype)
+        of_variance = (self.share * [self.power_response, np.ones(len(parts))]).astype(dtype)
+        of_noise = (self.share * self.power_response * spectra).astype(dtype)
+        # In units of w, so that 1 / q^2 stays within the range of single precision.
+        relative = np.array([each / weight for each in (weight, *precisions)], dtype)
+        relative = relative.reshape(len(relative), -1)
+        sums = np.empty((len(relative) + 1, weight.size), dtype)
         for start in range(0, weight.size, _CHUNK):
             chunk = slice(start, start + _CHUNK)
-            variances = np.reciprocal(parts.T @ np.array([each[chunk] for each in flat], float))
+            variances = np.reciprocal(parts @ relative[:, chunk])
             sums[:2, chunk] = of_variance @ variances
             sums[2:, chunk] = of_noise @ np.square(variances, out=variances)
-        resolved, variance, *noise = sums.reshape(-1, *weight.shape)
-        for each in (resolved, *noise):
-            each *= weight
+        sums = sums.reshape(-1, *weight.shape)
+        sums[1:] /= weight
+        resolved, variance, *noise = sums
         return LocalPosterior(resolved, variance, noise)

@@ -13,7 +13,7 @@ from scipy.signal import oaconvolve
 
 from noisyop._typing import Array, Transform
 from noisyop.estimators.adaptive_smoothing.settings import SETTINGS
-from noisyop.linalg.fft import crop, laplacian_spectrum, local_mean
+from noisyop.linalg.fft import crop, laplacian_spectrum, local_mean, side_by_side
 from noisyop.operators.convolution import ConvolutionOperator
 from noisyop.operators.differences import DifferencePrior
 
@@ -106,15 +106,20 @@ class KernelPosterior:
         log = local_mean(np.log(variance), 1.0, self.K.periodic)
         return replace(self, scale=np.exp((log - log.mean()) / 2))
 
-    def apply(self, f: Array) -> Array:
-        """Q f, for an array or a stack of them."""
-        grid, response = self.K.grid, self.K.transfer_function
-        weights = self.weights
-        if f.dtype == np.float32:
-            response, weights = self._single
-        moved = weights * crop(grid.filter(f, response), grid.data_shape)
-        total = self.prior.apply(f)
-        total += crop(grid.filter(moved, response.conj()), self.K.domain_shape)
+    def apply(self, f: Array, g: Array | None = None) -> Array:
+        """Q f, for an array or a stack of them. With g, less K' diag(weights) g."""
+        grid = self.K.grid
+        response, adjoint, weights = self._single if f.dtype == np.float32 else self._double
+
+        def of_data() -> Array:
+            misfit = grid.filter(f, response)
+            if g is not None:
+                crop(misfit, grid.data_shape)[...] -= g
+            misfit *= weights
+            return crop(grid.filter(misfit, adjoint), self.K.domain_shape)
+
+        pull, total = side_by_side(of_data, lambda: self.prior.apply(f), f.size)
+        total += pull
         return total
 
     def solve(self, target: Array, tolerance: float, steps: int, floor: float = 0.0) -> Array:
@@ -134,10 +139,12 @@ class KernelPosterior:
         f, direction = np.zeros_like(residual), inverse(residual)
         size = dot(residual, direction)
         energy, recent = np.zeros_like(size), np.zeros_like(size)
-        for _ in range(steps):
+        for remaining in reversed(range(steps)):
             moved = self.apply(direction)
             length = _ratio(size, dot(direction, moved))
             f += length * direction
+            if not remaining:
+                break
             residual -= length * moved
             energy += length * size
             recent = np.maximum(length * size, recent / 8)  # one short step may be chance
@@ -149,8 +156,15 @@ class KernelPosterior:
         return f.astype(float)
 
     @cached_property
-    def _single(self) -> tuple[Transform, Array]:
-        return self.K.transfer_function.astype(np.complex64), self.weights.astype(np.float32)
+    def _double(self) -> tuple[Transform, Transform, Array]:
+        """The responses of K and K', and the weights with zeros on the rest of the grid."""
+        response = self.K.transfer_function
+        return response, response.conj(), self.K.grid.pad(self.weights)
+
+    @cached_property
+    def _single(self) -> tuple[Transform, Transform, Array]:
+        response, weights = self.K.transfer_function.astype(np.complex64), self._double[2]
+        return response, response.conj(), weights.astype(np.float32)
 
     @cached_property
     def _inverse(self) -> tuple[Callable[[Array], Array], bool]:

@@ -24,7 +24,7 @@ from noisyop.estimators.adaptive_smoothing.posterior import KernelPosterior
 from noisyop.estimators.adaptive_smoothing.settings import SETTINGS
 from noisyop.io.arrays import LARGEST_SIDE
 from noisyop.linalg.dense import limit_blas_threads
-from noisyop.linalg.fft import crop, laplacian_spectrum, squared_modulus
+from noisyop.linalg.fft import crop, laplacian_spectrum, side_by_side, squared_modulus
 from noisyop.measurement.kernels import KernelError, MeasuredKernel
 from noisyop.measurement.problem import InverseProblem
 from noisyop.operators.convolution import ConvolutionOperator
@@ -209,8 +209,12 @@ class KernelUncertainty(_OfProblem, Uncertainty):
         noise = errors.draw_data_noise(rng, count)
         if many and noisy:
             noise += errors.draw_kernel_error(rng, count)
-        targets = K.rmatvec(posterior.weights * noise) + posterior.prior.draw(rng, count)
-        draws = posterior.solve(targets, 1e-4, 3 * posterior.steps // 2)
+        of_prior, of_data = side_by_side(
+            lambda: posterior.prior.draw(rng, count),
+            lambda: K.rmatvec(posterior.weights * noise),
+            noise.size,
+        )
+        draws = posterior.solve(of_data + of_prior, 1e-4, 3 * posterior.steps // 2)
         variance = np.mean(draws**2, axis=0)
         if count < SETTINGS.most_draws or len(K.domain_shape) > 1:
             local = self.estimate.quadrature.local(self.estimate.weight, posterior.prior.precisions)
