@@ -102,6 +102,18 @@ def test_lines_of_one_sign_gain_from_the_sum_of_peaks(sign, monkeypatch):
     assert np.mean((np.abs(ours.f - f) <= 1.96 * ours.sd)[np.abs(f) > 0.1]) > 0.8
 
 
+def test_lines_that_hardly_stand_out_from_a_wide_band_gain_from_it_too(monkeypatch):
+    blur = toeplitz(np.exp(-0.5 * (X / 8) ** 2)) / 20
+    f = sum(np.exp(-0.5 * ((X - at) / 0.8) ** 2) for at in (30.4, 61.3, 100.5, 127.8, 170.2))
+    g = blur @ f + 1e-4 * np.random.default_rng(0).standard_normal(200)
+    monkeypatch.setattr(SETTINGS, "most_atoms", 0)
+    ours = noisyop.solve(blur, g, 0, 1e-4)
+    monkeypatch.setattr(SETTINGS, "peak_samples", 0)
+    smooth = noisyop.solve(blur, g, 0, 1e-4)
+    assert np.all(smooth.f < SETTINGS.significance * smooth.sd)
+    assert np.linalg.norm(ours.f - f) < 0.7 * np.linalg.norm(smooth.f - f)
+
+
 def test_peaks_do_not_hide_a_dip():
     f = SMOOTH["narrow peaks"] - 0.15 * np.exp(-0.5 * ((X - 175) / 4) ** 2)
     g = K @ f + 0.003 * np.random.default_rng(0).standard_normal(200)

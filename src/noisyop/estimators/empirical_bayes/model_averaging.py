@@ -105,12 +105,7 @@ def average_with_peaks(
     The second item is whether it favours the bells.
     """
     sizes, sign = np.abs(free.mean), np.sign(np.sum(free.mean**3))
-    sd = np.sqrt(free.variance)
-    is_empty = np.mean(sizes < 2 * sd + SETTINGS.near_zero * sizes.max()) > SETTINGS.empty_share
-    has_peak = (
-        np.any(sizes > SETTINGS.significance * sd) and sign * free.mean.sum() > sizes.sum() / 4
-    )
-    if basis.size > SETTINGS.peak_samples or not (is_empty and has_peak):
+    if basis.size > SETTINGS.peak_samples or not _may_be_peaks(free, sign):
         return free, False
     # Wavelets stand in for the singular vectors here, which are slow to find.
     gains = np.sqrt(np.einsum("ij,ij,i->j", model.K, model.K, 1 / noise))
@@ -124,6 +119,16 @@ def average_with_peaks(
     smooth = free._replace(log_weight=(free_evidence - system.offset) / SETTINGS.sparse_tempering)
     average = average_models([smooth, *(x._replace(mean=sign * x.mean) for x in answers)])
     return average, average.log_weight > smooth.log_weight
+
+
+def _may_be_peaks(free: ModelPosterior, sign: float) -> bool:
+    """Whether f is mostly near 0 and mainly of that sign, and the data show that it is there."""
+    sizes, sd, total = np.abs(free.mean), np.sqrt(free.variance), sign * free.mean.sum()
+    is_empty = np.mean(sizes < 2 * sd + SETTINGS.near_zero * sizes.max()) > SETTINGS.empty_share
+    # Under a severe blur no single sample stands out from its band, but the total does.
+    total_sd = np.linalg.norm(free.root.sum(axis=1))
+    is_seen = np.any(sizes > SETTINGS.significance * sd) or total > SETTINGS.significance * total_sd
+    return bool(is_empty and is_seen and total > sizes.sum() / 4)
 
 
 class _Compressed(NamedTuple):
