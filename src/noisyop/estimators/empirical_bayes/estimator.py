@@ -148,7 +148,7 @@ def _fit_rivals(
     for prior in _rival_priors(basis, level, start.gram):
         needed = SETTINGS.tempering * (best - SETTINGS.negligible_weight)
         result = maximize_evidence(model, prior, start.theta, start.noise, needed=needed)
-        if result.log_evidence > needed:
+        if result.log_peak > needed and result.log_evidence > needed:  # the first is cheap
             answers.append(_to_samples(result, basis, result.log_evidence / SETTINGS.tempering))
             best = max(best, answers[-1].log_weight)
         del prior, result

@@ -9,7 +9,8 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import cho_solve, lapack, solve_triangular
+from scipy.linalg import blas, cho_solve, lapack, solve_triangular
+from scipy.special import exprel
 
 from noisyop._typing import Array
 from noisyop.estimators.empirical_bayes import priors
@@ -69,7 +70,9 @@ class GaussianPosterior:
     @cached_property
     def root(self) -> Array:
         """R with R'R the posterior covariance."""
-        return np.asarray(lapack.dtrtri(self.factor, lower=True)[0] * self.sd)
+        root: Array = lapack.dtrtri(self.factor, lower=True)[0]
+        root *= self.sd
+        return root
 
     @cached_property
     def variances(self) -> Array:
@@ -80,6 +83,11 @@ class GaussianPosterior:
         """The share of each weight's prior variance that the data remove."""
         return np.asarray(1 - self.variances / self.sd**2)
 
+    @property
+    def scores(self) -> Array:
+        """The slope of the log evidence in each log variance: ((mean / sd)^2 - resolved) / 2."""
+        return np.asarray((self.standardized**2 - self.resolved) / 2)
+
 
 @dataclass(frozen=True)
 class EvidenceFit:
@@ -87,13 +95,16 @@ class EvidenceFit:
     theta: Array
     regression: Regression
     posterior: GaussianPosterior
-    curvature: Array  # the Cholesky factor of theta's posterior precision
 
     @property
     def log_evidence(self) -> float:
         """With theta integrated out by Laplace's approximation."""
-        penalty = self.theta @ self.theta / 2 + np.log(self.curvature.diagonal()).sum()
-        return float(self.posterior.log_evidence - penalty)
+        return self.log_peak - float(np.log(self._curvature.diagonal()).sum())
+
+    @property
+    def log_peak(self) -> float:
+        """log p(g | theta) - |theta|^2 / 2, which is maximized. The log evidence is less."""
+        return float(self.posterior.log_evidence - self.theta @ self.theta / 2)
 
     def shifted(self, deviations: float) -> GaussianPosterior:
         """The posterior with each log variance so many standard deviations above its mode."""
@@ -113,8 +124,14 @@ class EvidenceFit:
         return wide
 
     @cached_property
+    def _curvature(self) -> Array:
+        """Fisher's information, and a positive score as well: that variance is still too small."""
+        information = self.posterior.resolved**2 / 2 + np.maximum(self.posterior.scores, 0)
+        return _factor_precision(self.prior.loadings, information)
+
+    @cached_property
     def _spread(self) -> Array:
-        whitened = solve_triangular(self.curvature, self.prior.loadings.T, lower=True)
+        whitened = solve_triangular(self._curvature, self.prior.loadings.T, lower=True)
         return np.asarray(np.linalg.norm(whitened, axis=0))
 
 
@@ -128,9 +145,6 @@ def maximize_evidence(
     needed: float = -np.inf,
 ) -> EvidenceFit:
     """Maximize log p(g | theta) - |theta|^2 / 2 over the hyperparameters, by Fisher scoring.
-
-    The score of one log variance is ((c / sd)^2 - gamma) / 2, for the weight's posterior mean c,
-    its prior standard deviation sd, and the share gamma of its prior variance that the data remove.
 
     Parameters
     ----------
@@ -154,41 +168,54 @@ def maximize_evidence(
     theta = np.pad(theta, (0, loadings.shape[1]))[: loadings.shape[1]]
     regression = Regression(design, model.g, noise)
 
-    def posterior_at(point: Array) -> GaussianPosterior:
-        return GaussianPosterior(regression, prior.log_variances(point))
+    def fit_at(point: Array) -> EvidenceFit:
+        posterior = GaussianPosterior(regression, prior.log_variances(point))
+        return EvidenceFit(prior, point, regression, posterior)
 
-    posterior = posterior_at(theta)
+    fit = fit_at(theta)
     for remaining in range(SETTINGS.scoring_steps, 0, -1):
         if follow:
-            noise = model.noise(posterior.mean**2 + posterior.variances)
+            noise = model.noise(fit.posterior.mean**2 + fit.posterior.variances)
         reweigh = np.abs(np.log(noise / regression.noise)).max() > SETTINGS.noise_drift
         if reweigh:
             regression = Regression(design, model.g, noise)
-            posterior = posterior_at(theta)
-        resolved = posterior.resolved
-        score = (posterior.standardized**2 - resolved) / 2
-        # The positive score damps the step of a variance that is far too small.
-        weighted = loadings * np.sqrt(resolved**2 / 2 + np.maximum(score, 0))[:, None]
-        curvature = np.linalg.cholesky(np.eye(len(theta)) + weighted.T @ weighted)
-        gradient = score @ loadings - theta
-        step = cho_solve((curvature, True), gradient, check_finite=False)
+            fit = fit_at(fit.theta)
+        gradient = fit.posterior.scores @ loadings - fit.theta
+        factor = _factor_precision(loadings, _step_information(fit.posterior))
+        step = cho_solve((factor, True), gradient, check_finite=False)
         if gradient @ step < SETTINGS.step_tolerance * len(prior.mean) and not reweigh:
             break
-        if posterior.log_evidence - theta @ theta / 2 + remaining * (gradient @ step) < needed:
+        if fit.log_peak + remaining * (gradient @ step) < needed:
             break
         step /= max(1, np.abs(loadings @ step).max() / SETTINGS.longest_step)
-        for trial in theta + 3.0 ** -np.arange(5)[:, None] * step:
-            candidate = posterior_at(trial)
-            if (
-                candidate.log_evidence - trial @ trial / 2
-                > posterior.log_evidence - theta @ theta / 2
-            ):
-                theta, posterior = trial, candidate
-                break
-        else:
-            if not reweigh:
-                break
-    return EvidenceFit(prior, theta, regression, posterior, curvature)
+        trials = (fit_at(fit.theta + step / 3**cuts) for cuts in range(5))
+        better = next((trial for trial in trials if trial.log_peak > fit.log_peak), None)
+        if better is None and not reweigh:
+            break
+        fit = better or fit
+    return fit
+
+
+def _step_information(posterior: GaussianPosterior) -> Array:
+    """For each log variance, the curvature that sets the length of its step.
+
+    Near the mode it is Fisher's information, resolved^2 / 2. That alone would creep from afar. So
+    it is scaled to give EM's step log q there, where q = 1 + 2 score is the weight's posterior mean
+    square over its prior variance.
+    """
+    scores = posterior.scores
+    log_q = np.log(np.maximum(1 + 2 * scores, 1e-16))
+    when_too_large = exprel(np.minimum(log_q, 0))  # (q - 1) / log q
+    when_too_small = np.maximum(scores, 0) / np.maximum(log_q, 1)
+    return np.asarray(posterior.resolved**2 / 2 * when_too_large + when_too_small)
+
+
+def _factor_precision(loadings: Array, information: Array) -> Array:
+    """The lower Cholesky factor of I + loadings' diag(information) loadings: theta's precision."""
+    precision = blas.dsyrk(1.0, (loadings * np.sqrt(information)[:, None]).T, lower=True)
+    diagonal = np.einsum("ii->i", precision)
+    diagonal += 1 + 1e-13 * diagonal
+    return np.asarray(lapack.dpotrf(precision, lower=True, overwrite_a=True)[0])
 
 
 def significant_excess_variance(mean_square: ArrayLike, count: ArrayLike) -> Array:
