@@ -11,8 +11,9 @@ from functools import lru_cache, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
-from scipy.linalg import blas, lapack, solve_triangular
+from scipy.linalg import blas, lapack
 
 from noisyop._typing import Array
 from noisyop.estimators.empirical_bayes.settings import SETTINGS
@@ -155,12 +156,10 @@ def nonnegative_ridge(design: Array, data: Array, variances: Array, residual: Ar
     Newton's method solves the dual, whose unknown is the residual r, starting from the one given.
     Then c = variances * max(design @ r, 0). ``design`` has a row for each atom.
     """
-    pull = design @ residual
+    pull, signal = design @ residual, _SignalCovariance(design, variances)
     for _ in range(SETTINGS.newton_steps):
         used = pull > 0
-        scaled = design[used]
-        scaled *= np.sqrt(variances[used])[:, None]
-        covariance = blas.dsyrk(1.0, scaled.T, lower=True) if len(scaled) else np.diag(0 * data)
+        covariance = signal.of(used).copy("F")
         diagonal = np.einsum("ii->i", covariance)
         diagonal += 1 + 1e-15 * diagonal
         factor = lapack.dpotrf(covariance, lower=True, clean=False, overwrite_a=True)[0]
@@ -172,11 +171,46 @@ def nonnegative_ridge(design: Array, data: Array, variances: Array, residual: Ar
         if settled or not length:
             break
     resolved = np.zeros(len(variances))
-    whitened = solve_triangular(factor, scaled.T, lower=True, overwrite_b=True, check_finite=False)
+    whitened = blas.dtrsm(1.0, factor, signal.scaled(used), lower=True, overwrite_b=True)
     resolved[used] = np.einsum("ij,ij->j", whitened, whitened)
     weights = variances * pull.clip(0) * used
     misfit = np.sum((data - weights @ design) ** 2) + np.sum(weights**2 / variances)
     return Mode(weights, residual, resolved, float(-misfit / 2 - np.log(factor.diagonal()).sum()))
+
+
+class _SignalCovariance:
+    """The lower triangle of sum v_i d_i d_i' over the atoms in use, of which few change in a step."""
+
+    def __init__(self, design: Array, variances: Array) -> None:
+        self._design, self._sd = design, np.sqrt(variances)
+        self._used = np.zeros(len(design), bool)
+        self._sum = np.zeros((design.shape[1],) * 2, order="F")
+        self._largest = self._sum.diagonal().copy()
+
+    def of(self, used: NDArray[np.bool_]) -> Array:
+        afresh = np.count_nonzero(used != self._used) > np.count_nonzero(used)
+        if not afresh:
+            self._add(used & ~self._used, 1.0)
+            self._add(self._used & ~used, -1.0)
+        # Taking large atoms off leaves their rounding behind, which must stay far below the noise.
+        if afresh or np.any(self._largest > 2 * self._sum.diagonal() + SETTINGS.gram_limit):
+            self._sum[:], self._largest[:] = 0, 0
+            self._add(used, 1.0)
+        self._used = used
+        return self._sum
+
+    def scaled(self, atoms: NDArray[np.bool_]) -> Array:
+        """A column sqrt(v_i) d_i for each."""
+        rows = self._design[atoms]
+        rows *= self._sd[atoms, None]
+        return rows.T
+
+    def _add(self, atoms: NDArray[np.bool_], sign: float) -> None:
+        if atoms.any():
+            self._sum = blas.dsyrk(
+                sign, self.scaled(atoms), 1.0, self._sum, lower=True, overwrite_c=True
+            )
+            np.maximum(self._largest, self._sum.diagonal(), out=self._largest)
 
 
 def _step_length(excess: Array, step: Array, pull: Array, change: Array, variances: Array) -> float:
