@@ -75,8 +75,10 @@ def fit_sharp_priors(model: NoisyLinearModel, basis: Basis, smooth: EvidenceFit)
         return None
     # Blurred atoms can do better only if they are of no higher order, and not many more.
     fit_few = partial(fit, most=min(most, 2 * len(leader.support.atoms)))
-    starts = sharp[leader.family.order :: -1]
-    for each in chain(*(_blurred(start, fit_few, reach, best) for start in starts)):
+    width, starts = max(0.6, SETTINGS.least_blur * reach), sharp[: leader.family.order + 1]
+    # Wide spikes most often end the search. But the leader's narrow atoms set the mark for them.
+    starts = starts[::-1] if width < 1 else starts
+    for each in chain(*(_blurred(start, fit_few, width, best) for start in starts)):
         # A source between two samples is a narrow bell. If wider atoms do clearly better, the
         # features are rounded, and sharp ones beat the smooth priors only by leaving the rest flat.
         if each.family.width >= 1 and each.evidence > best + SETTINGS.blur_lead:
@@ -140,9 +142,9 @@ class _Tried(NamedTuple):
         return places, np.sign([weights[atom] for atom in kept])
 
 
-def _blurred(last: _Tried, fit: _Fitter, reach: float, to_beat: float) -> Iterator[_Tried]:
-    """The same atoms, ever wider, until that clearly does worse. Very narrow ones are alike."""
-    best, width = last.evidence, max(0.6, SETTINGS.least_blur * reach)
+def _blurred(last: _Tried, fit: _Fitter, width: float, to_beat: float) -> Iterator[_Tried]:
+    """The same atoms, ever wider from this width on, until that clearly does worse."""
+    best = last.evidence
     while width < max(last.family.shape) / 8 and last.evidence > best - SETTINGS.blur_patience:
         yield (last := _Tried.of(replace(last.family, width=width), fit, last.support.atoms))
         best = max(best, last.evidence)
