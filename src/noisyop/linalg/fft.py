@@ -104,7 +104,7 @@ def _workers() -> int:
 
 
 def side_by_side(one: Callable[[], A], other: Callable[[], B], size: int) -> tuple[A, B]:
-    """The results of two pieces of work on so many numbers, each on a core of its own if it pays."""
+    """The results of two pieces of work on so many numbers, each on its own core if it pays."""
     if size < _WORTH_A_THREAD or _cores() == 1:
         return one(), other()
     pending = _helpers(os.getpid()).submit(other)

@@ -269,7 +269,8 @@ class _WhittlePosteriors:
             costs[moved], steps[moved] = trial_costs[~too_long], next_steps[~too_long]
             taken[moved] += 1
             going = going[too_long | ((drop >= 0.01) & (taken[going] < _SCORING_STEPS))]
-        return list(map(self._fit, terms, self.colours or [None], costs.tolist()))
+        colours: Sequence[Colour | None] = self.colours or (None,)
+        return list(map(self._fit, terms, colours, costs.tolist()))
 
     def _fit(self, terms: Array, colour: Colour | None, cost: float) -> WhittleFit:
         fit = WhittleFit(self.knots, terms[: self.white], terms[self.white :], colour, cost)
@@ -285,7 +286,8 @@ class _WhittlePosteriors:
 
         def level(shape: Array | float) -> Array:
             ratios = np.log(self.power / shape)
-            return np.quantile(ratios, 0.4, -1, weights=bins.share, method="inverted_cdf") + 0.5
+            usual = np.quantile(ratios, 0.4, -1, weights=bins.share, method="inverted_cdf")
+            return np.asarray(usual + 0.5)
 
         if self.colours:
             shapes = np.exp(self.centre[white + 1 :] @ self.colour_designs)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -181,7 +181,8 @@ class Basis:
                 lines[...] = transform_steps(self.wavelet, self.shape[axis]).merge(low, high)
 
     def _multiply_coarse(self, work: Array, matrix: Array) -> None:
-        corner = work[..., *map(slice, self._corners[self._coarse_level])]
+        index: tuple[Any, ...] = (..., *map(slice, self._corners[self._coarse_level]))
+        corner = work[index]
         corner[...] = (corner.reshape(-1, len(matrix)) @ matrix).reshape(corner.shape)
 
     @cached_property

@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pywt
-from numpy.lib.stride_tricks import as_strided
 from numpy.polynomial.legendre import legvander
 
 from noisyop._typing import Array
@@ -55,12 +54,19 @@ class PeriodicSteps:
         if length <= _WHOLE:
             return np.asarray(values @ _step_matrix(self.wavelet.name, length, inverse))
         wrapped = np.concatenate([values[..., -reach:], values, values[..., :reach]], axis=-1)
-        *outer, last = wrapped.strides
-        shape = *values.shape[:-1], length // _TILE, _TILE + 2 * reach
-        windows = as_strided(wrapped, shape, (*outer, _TILE * last, last)).reshape(-1, shape[-1])
-        matrix, middle = _step_matrix(self.wavelet.name, 2 * _WHOLE, inverse), _WHOLE
-        tile = matrix[middle - reach : middle + _TILE + reach, middle : middle + _TILE]
-        return np.asarray(np.ascontiguousarray(windows) @ tile).reshape(values.shape)
+        rows = np.ascontiguousarray(wrapped).reshape(-1, wrapped.shape[-1])
+        # A view of overlapping windows. as_strided would take as long as a short step.
+        shape, (down, along) = (len(rows), length // _TILE, _TILE + 2 * reach), rows.strides
+        windows = np.ndarray(shape, rows.dtype, rows, strides=(down, _TILE * along, along))
+        tiled = windows.copy().reshape(-1, shape[-1]) @ _tile(self.wavelet.name, inverse)
+        return np.asarray(tiled.reshape(values.shape))
+
+
+@lru_cache(maxsize=64)
+def _tile(wavelet: str, inverse: bool) -> Array:
+    """The part of a step's matrix that takes one window to its outputs."""
+    matrix, reach = _step_matrix(wavelet, 2 * _WHOLE, inverse), pywt.Wavelet(wavelet).dec_len // 2
+    return matrix[_WHOLE - reach : _WHOLE + _TILE + reach, _WHOLE : _WHOLE + _TILE].copy()
 
 
 @lru_cache(maxsize=64)

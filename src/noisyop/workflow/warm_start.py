@@ -33,7 +33,7 @@ def _load_numerics() -> None:
 
 
 def _load_figures() -> None:
-    """A first figure takes far longer than a second, for the fonts and Matplotlib's late imports."""
+    """The first figure is far slower than the next, for the fonts and Matplotlib's imports."""
     names = "pandas", "noisyop.rates.summary", "noisyop.study.specs", "noisyop.report.style"
     _, summary, specs, style = map(importlib.import_module, names)
     specs.validator_of(summary.tables.Summary)

@@ -96,4 +96,5 @@ def _bells(centres: NDArray[np.intp], places: NDArray[np.intp], side: int, width
 @lru_cache(maxsize=64)
 def _periodic_bell(period: int, width: float) -> Array:
     spike = np.eye(1, period)[0]
-    return gaussian_filter1d(spike, width, mode="wrap", truncate=_REACH) if width else spike
+    bell = gaussian_filter1d(spike, width, mode="wrap", truncate=_REACH) if width else spike
+    return np.asarray(bell)

@@ -179,7 +179,7 @@ def nonnegative_ridge(design: Array, data: Array, variances: Array, residual: Ar
 
 
 class _SignalCovariance:
-    """The lower triangle of sum v_i d_i d_i' over the atoms in use, of which few change in a step."""
+    """The lower triangle of sum v_i d_i d_i' over the atoms in use. Few change in a step."""
 
     def __init__(self, design: Array, variances: Array) -> None:
         self._design, self._sd = design, np.sqrt(variances)

@@ -10,6 +10,7 @@ probability. So the law is exact.
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -62,12 +63,13 @@ def split_into_lines(basis: Basis, rows: Array, columns: Array, corner: int) -> 
     return [line for line in lines if line.values.size]
 
 
+@lru_cache(maxsize=32)
 def band_starts(basis: Basis) -> Index:
     return np.array([band.span.start for band in basis.bands], dtype=np.int32)
 
 
 def band_of(basis: Basis, places: Index) -> Index:
-    return np.searchsorted(band_starts(basis), places, side="right") - 1
+    return band_starts(basis).searchsorted(places, side="right") - 1
 
 
 class Shifts:
@@ -259,6 +261,8 @@ class ThresholdSampler:
         values = line.values[offsets] + noise
         kept = ~near[offsets] & (np.abs(values) >= self._cut)
         copies, places = copies[kept], line.start + offsets[kept]
+        if not len(places):  # as in most lines
+            return _Entries(values[kept], places, places)
         self._squares += np.sum((line.weights(self._weights, places) * noise[kept]) ** 2)
         own, other = line.band.span.start + copies, Shifts(line, places).by(copies)
         return _Entries(values[kept], *((other, own) if line.side else (own, other)))
