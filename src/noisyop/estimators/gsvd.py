@@ -23,6 +23,12 @@ class GSVD(NamedTuple):
     sigma: Array
     right: Array
     free: int = 0
+    is_plain: bool = True  # an SVD, whose rows on the right are orthonormal too
+
+    def squared_norms(self, weights: Array) -> Array:
+        """Of each row of ``weights @ right``."""
+        rows = weights if self.is_plain else weights @ self.right
+        return np.asarray(np.vecdot(rows, rows))
 
 
 def gsvd(observation: Observation, order: int = 0) -> GSVD:
@@ -69,6 +75,7 @@ def _standard_form_svd(K: Array, polynomials: Array, waves: Array) -> GSVD:
         np.concatenate([free.sigma, rest.sigma]),
         np.vstack([free_right, rest_right]),
         len(free.sigma),
+        is_plain=False,
     )
 
 

@@ -189,7 +189,7 @@ def _damps(problem: Observation, f: Array) -> bool:
 
     For a filter of the singular values this does not depend on g, so it adds no variance.
     """
-    left, sigma, right, _ = gsvd(problem)
+    left, sigma, right, *_ = gsvd(problem)
     kept, inverted = np.abs(right @ f), np.abs(problem.g @ left) / sigma
     weakest = (kept <= _DAMPED * inverted)[len(sigma) >> problem.basis.d :]
     return bool(2 * weakest.sum() >= len(weakest))

@@ -82,14 +82,13 @@ def _apply_filter(observation: Observation, modes: GSVD, filters: Array, rule: s
         return np.asarray(weights[0] @ modes.right)
     outside = np.sum((observation.g - modes.left @ projections) ** 2)
     residuals = np.sum(((1 - filters) * projections) ** 2, axis=1) + outside
-    solutions = weights @ modes.right
     if rule == "gcv":
         # With less than one degree of freedom left, the criterion is 0 / 0.
         freedom = len(observation.g) - filters.sum(axis=1)
         best = int(np.argmin(np.where(freedom >= 1, residuals, np.inf) / freedom.clip(1) ** 2))
     else:
-        best = choose_by_discrepancy(observation, residuals, np.sum(solutions**2, axis=1))
-    return np.asarray(solutions[best])
+        best = choose_by_discrepancy(observation, residuals, modes.squared_norms(weights))
+    return np.asarray(weights[best] @ modes.right)
 
 
 def ttls(

@@ -51,6 +51,7 @@ def reusable(function: Callable[[*Arguments], T]) -> Callable[[*Arguments], T]:
 
 
 def _same(one: Any, other: Any) -> bool:
-    if one is other:
-        return True
-    return bool(np.array_equal(one, other) if isinstance(one, np.ndarray) else one == other)
+    if not (isinstance(one, np.ndarray) and isinstance(other, np.ndarray)):
+        return one is other or (type(one) is type(other) and bool(one == other))
+    # Two views of the same memory need no comparing.
+    return one.__array_interface__ == other.__array_interface__ or np.array_equal(one, other)

@@ -107,8 +107,9 @@ class MeasuredMatrix(MeasuredOperator):
         return self.values[self.rows]
 
     def added_variances(self, energy: Array) -> Array:
-        variances = np.broadcast_to(self.noise.variance(), self.values.shape)
-        return np.asarray(variances[self.rows] @ energy)
+        if not (variances := self.noise.variance()).ndim:
+            return np.full(len(self.to_dense()), variances * energy.sum())
+        return np.asarray(np.broadcast_to(variances, self.values.shape)[self.rows] @ energy)
 
     def sigma(self) -> tuple[estimation.Sigma | None, Array | float]:
         return _sigma_in_own_units(self.values)
@@ -119,7 +120,7 @@ class MeasuredMatrix(MeasuredOperator):
         For a convolution that is the kernel's own power response.
         """
         columns, noise = self._sampled_columns()
-        if min(_roughness(columns - columns.mean(axis=0), noise), 1) > _ORDERED:
+        if not _is_ordered(columns, noise):
             return None
         window, grid = taper(g.shape, start=True, end=True), FFTGrid(g.shape, g.shape)
         power = _column_power(columns, window)
@@ -158,9 +159,15 @@ class MeasuredMatrix(MeasuredOperator):
         return self.values[chosen], float(variances[chosen].mean())
 
 
+@reusable
 def is_smoothing(columns: Array, noise: float) -> bool:
     """Whether neighbouring rows are alike, but for noise of that variance."""
     return _roughness(columns, noise) < _SMOOTHING
+
+
+@reusable
+def _is_ordered(columns: Array, noise: float) -> bool:
+    return _roughness(columns - columns.mean(axis=0), noise) <= _ORDERED
 
 
 def _roughness(columns: Array, noise: float) -> float:
@@ -192,10 +199,11 @@ def _sigma_in_own_units(K: Array) -> tuple[estimation.Sigma | None, Array | floa
     return sigma, own if sigma.sd > _ROUNDING * np.abs(K).max() else float(own.min())
 
 
-def safe_norms(K: Array, axis: int) -> Array:
-    """The norm of each column (axis 0) or row (axis 1), without squaring extreme entries."""
-    largest = np.abs(K).max(axis=axis, keepdims=True).clip(1e-300)
-    return np.asarray(largest.ravel() * np.linalg.norm(K / largest, axis=axis))
+@reusable
+def column_norms(K: Array) -> Array:
+    """They are found without squaring extreme entries."""
+    largest = np.abs(K).max(axis=0).clip(1e-300)
+    return np.asarray(largest * np.linalg.norm(K / largest, axis=0))
 
 
 def detect_scale_jumps(norms: Array, with_trend: bool = False) -> Array | None:
@@ -232,8 +240,8 @@ def row_column_scales(K: Array) -> Scales | None:
 
     They come from jumps in the norms of the rows and of the columns, taken in turn.
     """
-    columns = detect_scale_jumps(safe_norms(K, axis=0), with_trend=True)
-    if min(K.shape) < 8 or (columns is None and detect_scale_jumps(safe_norms(K, axis=1)) is None):
+    columns = detect_scale_jumps(column_norms(K), with_trend=True)
+    if min(K.shape) < 8 or (columns is None and detect_scale_jumps(column_norms(K.T)) is None):
         return None
     # A jump in the rows of a banded matrix shows in its columns too, so either may go first.
     readings = [_equilibrate(K), Scales(*_equilibrate(K.T)[::-1])]
@@ -244,9 +252,9 @@ def row_column_scales(K: Array) -> Scales | None:
 def _equilibrate(K: Array) -> Scales:
     rows, columns = np.ones(K.shape[0]), np.ones(K.shape[1])
     for _ in range(_SWEEPS):
-        down = detect_scale_jumps(safe_norms(K / columns, axis=1))
+        down = detect_scale_jumps(column_norms((K / columns).T))
         rows = np.ones(len(rows)) if down is None else down
-        across = detect_scale_jumps(safe_norms(K / rows[:, None], axis=0))
+        across = detect_scale_jumps(column_norms(K / rows[:, None]))
         columns = np.ones(len(columns)) if across is None else across
         if down is None or across is None:
             break

@@ -10,6 +10,7 @@ import numpy as np
 from noisyop._typing import Array
 from noisyop.errors import InputError, Kind, Remark
 from noisyop.io.arrays import as_array, check_sides
+from noisyop.linalg.reuse import reusable
 from noisyop.measurement.kernels import MeasuredKernel, check_kernel
 from noisyop.measurement.operators import MeasuredMatrix, MeasuredOperator, row_column_scales
 from noisyop.noise.models import NoiseModel, correlated_noise, recognize_noise, stated_noise
@@ -152,7 +153,7 @@ def build_problem(
     if covariance is not None:
         noise = correlated_noise(covariance, data)
 
-    K, g, notes = operators.mean(axis=0), data.mean(axis=0), []
+    K, g, notes = _mean_of(operators), data.mean(axis=0), []
     # Rows or columns in units of their own also have noise that follows their size.
     if not (noise.source and operator_noise.source) and (kernel or not row_column_scales(K)):
         noise = noise if noise.source else recognize_noise(g, "g") or noise
@@ -165,14 +166,13 @@ def build_problem(
     is_causal = kernel == "causal" and not any(geometry["origin"]) and g.ndim == 1
     quiet = _quiet_rows(K, rows) if is_causal else None
     base = _find_background(background, K, g, rows, quiet, operator_noise, noise)
-    K -= base.operator
     g -= base.data
     g[: rows.start] = g[rows.stop :] = 0
 
-    K_unit, g_unit = kind.unit_of(K), float(np.abs(g).max() or noise.sd.max() or 1)
+    K, K_unit = _in_own_unit(K, base.operator, kind)
+    g_unit = float(np.abs(g).max() or noise.sd.max() or 1)
     if not (K[rows] if kernel is None else K).any():
         raise InputError("K is all zero on the recorded rows, so the data say nothing about f.")
-    K /= K_unit
     operator_noise = replace(operator_noise, unit=K_unit)
     return InverseProblem(
         operator=kind(values=K, noise=operator_noise, data_shape=g.shape, rows=rows, **geometry),
@@ -183,6 +183,22 @@ def build_problem(
         background_sd=(base.sd[0] / g_unit, base.sd[1] / K_unit),
         notes=(*notes, *base.notes),
     )
+
+
+@reusable
+def _mean_of(operators: Array) -> Array:
+    return np.asarray(operators[0] if len(operators) == 1 else operators.mean(axis=0))
+
+
+@reusable
+def _in_own_unit(
+    K: Array, background: Array | float, kind: type[MeasuredOperator]
+) -> tuple[Array, float]:
+    """K less its background, over its unit, and that unit."""
+    K = K - background
+    unit = kind.unit_of(K)
+    K /= unit or 1
+    return K, unit
 
 
 class _Background(NamedTuple):

@@ -149,6 +149,7 @@ def correlated_noise(covariance: Any, repeats: Array) -> NoiseModel:
     return NoiseModel(sd=of_mean, source=source, warnings=warnings, correlation=correlation)
 
 
+@reusable
 def recognize_noise(values: Array, owner: str) -> NoiseModel | None:
     """Counts, or other noise that grows with the values."""
     unit = float(np.abs(values).max()) or 1.0

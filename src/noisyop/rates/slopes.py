@@ -173,7 +173,8 @@ def limiting_slope(curve: Curve, steps: Steps) -> Interval:
         def excess(slope: float) -> float:
             return float(weights @ (ndtr((slope - mean) / sd) - level))
 
-        return float(brentq(excess, (mean - 9 * sd).min(), (mean + 9 * sd).max(), xtol=1e-5))
+        own = mean + ndtri(level) * sd  # the mixture's quantile lies between those of its parts
+        return float(brentq(excess, own.min() - 1e-4, own.max() + 1e-4, xtol=1e-5))
 
     return Interval(quantile(0.5), quantile(0.025), quantile(0.975), monte_carlo)
 

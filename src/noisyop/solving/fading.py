@@ -14,7 +14,7 @@ from scipy.ndimage import label, median_filter
 
 from noisyop._typing import Array
 from noisyop.errors import Kind, Remark
-from noisyop.measurement.operators import safe_norms
+from noisyop.measurement.operators import column_norms
 
 _FAINT = 0.05  # of the usual column's norm: K has all but lost sight of such a sample
 _WANING = 0.5  # and from here on it begins to
@@ -33,7 +33,7 @@ class Fading:
     @classmethod
     def find(cls, K: Array, delta: float, shape: tuple[int, ...]) -> Self | None:
         """``delta`` is the noise of an entry, which adds to a column's norm and shows nothing."""
-        norms = safe_norms(K, axis=0)
+        norms = column_norms(K)
         norms = norms * np.sqrt(1 - np.minimum(delta * len(K) ** 0.5 / norms.clip(1e-300), 1) ** 2)
         norms = median_filter(norms.reshape(shape), 3, mode="mirror")  # one column is no stretch
         share = norms / (np.quantile(norms, 0.75) or np.inf)

@@ -18,7 +18,7 @@ from noisyop.estimators.empirical_bayes.estimator import pilot_estimate
 from noisyop.io.arrays import LARGEST_SIDE
 from noisyop.linalg.dense import limit_blas_threads
 from noisyop.measurement.kernels import MeasuredKernel
-from noisyop.measurement.operators import detect_scale_jumps, safe_norms
+from noisyop.measurement.operators import column_norms, detect_scale_jumps
 from noisyop.measurement.problem import Fit, InverseProblem
 from noisyop.registry import discovery
 from noisyop.registry.spec import MethodSpec
@@ -220,7 +220,7 @@ def _try_column_units(system: _System, rows: Basis, columns: Basis, positive: bo
     the evidence must repay that factor.
     """
     problem, white, operator = system.problem, system.white, system.problem.operator
-    norms = safe_norms(white.K, axis=0)
+    norms = column_norms(white.K)
     if not operator.noise.sd.ndim:  # a column of mere noise has no unit
         norms = norms * (norms > 2 * white.delta * np.sqrt(len(white.g)))
     if (units := detect_scale_jumps(norms, with_trend=True)) is None:

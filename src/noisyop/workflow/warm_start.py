@@ -24,6 +24,9 @@ _ONE_THREAD = {
     **{f"{x}_NUM_THREADS": "1" for x in ("OMP", "GOTO", "OPENBLAS", "MKL", "NUMEXPR")},
     "VECLIB_MAXIMUM_THREADS": "1",
 }
+# So that glibc keeps the memory of a freed matrix for the next. A fresh page costs a fault, and a
+# job that makes many matrices would spend a tenth of its time on those.
+_KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**27)}
 _TEMPORARY = ("TMPDIR", "TMP", "TEMPDIR", "TEMP")
 
 
@@ -90,7 +93,7 @@ def _start(package: str) -> socket.socket:
         program = f"import {__name__} as warm; warm.serve({package!r}, {theirs.fileno()})"
         server = subprocess.Popen(
             [sys.executable, "-P", "-c", program],
-            env=dict(os.environ) | _ONE_THREAD,
+            env=_KEEP_MEMORY | dict(os.environ) | _ONE_THREAD,
             pass_fds=[theirs.fileno()],
         )
     for step in (server.wait, server.kill, ours.close):  # the last runs first
