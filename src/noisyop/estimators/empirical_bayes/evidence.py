@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import blas, cho_solve, lapack, solve_triangular
+from scipy.linalg import lapack, solve_triangular
 from scipy.special import exprel
 
 from noisyop._typing import Array
@@ -53,14 +53,8 @@ class GaussianPosterior:
 
     def __init__(self, regression: Regression, log_variances: Array) -> None:
         self.sd = np.exp(log_variances / 2)
-        precision = regression.gram * self.sd
-        precision *= self.sd[:, None]
-        diagonal = np.einsum("ii->i", precision)
-        diagonal += 1 + 1e-13 * diagonal  # the last term outweighs the Gram matrix's rounding
-        self.factor = lapack.dpotrf(precision.T, lower=True, overwrite_a=True)[0]
-        self.standardized = lapack.dpotrs(
-            self.factor, self.sd * regression.projections, lower=True
-        )[0]
+        self.factor = _factor_with_identity(_scaled(regression.gram, self.sd))
+        self.standardized = _solve(self.factor, self.sd * regression.projections)
         self.mean = self.sd * self.standardized
         self.residual = regression.data - regression.design @ self.mean
         misfit = self.residual @ self.residual + self.standardized @ self.standardized
@@ -181,8 +175,7 @@ def maximize_evidence(
             regression = Regression(design, model.g, noise)
             fit = fit_at(fit.theta)
         gradient = fit.posterior.scores @ loadings - fit.theta
-        factor = _factor_precision(loadings, _step_information(fit.posterior))
-        step = cho_solve((factor, True), gradient, check_finite=False)
+        step = _scoring_step(fit, gradient)
         if gradient @ step < SETTINGS.step_tolerance * len(prior.mean) and not reweigh:
             break
         if fit.log_peak + remaining * (gradient @ step) < needed:
@@ -194,6 +187,21 @@ def maximize_evidence(
             break
         fit = better or fit
     return fit
+
+
+def _scoring_step(fit: EvidenceFit, gradient: Array) -> Array:
+    """(I + L'WL)^-1 gradient, for the loadings L and the information W of each log variance.
+
+    With more hyperparameters than atoms, L'WL takes three times as long as its factorization. Then
+    theta + step = L' (LL' + W^-1)^-1 (L theta + scores / W) needs no new product, as LL' is fixed.
+    """
+    loadings, information = fit.prior.loadings, _step_information(fit.posterior)
+    if loadings.shape[1] <= len(loadings):
+        return _solve(_factor_precision(loadings, information), gradient)
+    root = np.sqrt(information + 1e-100)
+    aim = root * (loadings @ fit.theta) + fit.posterior.scores / root
+    factor = _factor_with_identity(_scaled(fit.prior.covariance, root))
+    return np.asarray(root * _solve(factor, aim) @ loadings - fit.theta)
 
 
 def _step_information(posterior: GaussianPosterior) -> Array:
@@ -212,10 +220,27 @@ def _step_information(posterior: GaussianPosterior) -> Array:
 
 def _factor_precision(loadings: Array, information: Array) -> Array:
     """The lower Cholesky factor of I + loadings' diag(information) loadings: theta's precision."""
-    precision = blas.dsyrk(1.0, (loadings * np.sqrt(information)[:, None]).T, lower=True)
-    diagonal = np.einsum("ii->i", precision)
-    diagonal += 1 + 1e-13 * diagonal
-    return np.asarray(lapack.dpotrf(precision, lower=True, overwrite_a=True)[0])
+    weighted = loadings * np.sqrt(information)[:, None]
+    return _factor_with_identity(weighted.T @ weighted)
+
+
+def _scaled(symmetric: Array, factors: Array) -> Array:
+    """With each row and each column multiplied by its factor."""
+    scaled = symmetric * factors
+    scaled *= factors[:, None]
+    return scaled
+
+
+def _factor_with_identity(gram: Array) -> Array:
+    """The lower Cholesky factor of I + gram, which takes the place of that matrix."""
+    diagonal = np.einsum("ii->i", gram)
+    diagonal += 1 + 1e-13 * diagonal  # the last term outweighs the Gram matrix's rounding
+    return np.asarray(lapack.dpotrf(gram.T, lower=True, overwrite_a=True)[0])
+
+
+def _solve(factor: Array, data: Array) -> Array:
+    """The x with F F' x = data, for the lower triangle F."""
+    return np.asarray(lapack.dpotrs(factor, data, lower=True)[0])
 
 
 def significant_excess_variance(mean_square: ArrayLike, count: ArrayLike) -> Array:

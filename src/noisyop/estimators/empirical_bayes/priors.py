@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import combinations_with_replacement
 from typing import NamedTuple
 
@@ -44,6 +44,11 @@ class Prior:
 
     def log_variances(self, theta: Array) -> Array:
         return np.asarray(self.mean + self.loadings @ theta)
+
+    @cached_property
+    def covariance(self) -> Array:
+        """That of the log variances."""
+        return np.asarray(self.loadings @ self.loadings.T)
 
     def design(self, matrix: Array) -> Array:
         """The matrix's action on the atoms."""
