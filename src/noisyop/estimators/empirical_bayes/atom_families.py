@@ -31,9 +31,7 @@ class Family:
 
     def design(self, sharp: Array) -> Array:
         """K's action on each atom, one a row, from its action on the unblurred ones."""
-        if not self.width:
-            return sharp.copy()
-        for axis, side in enumerate(self.shape):
+        for axis, side in enumerate(self.shape if self.width else ()):
             layout, blurred = (math.prod(self.shape[:axis]), side, -1), np.empty(sharp.shape)
             _blur(sharp[:-1].reshape(layout), self.width, out=blurred[:-1].reshape(layout))
             blurred[-1], sharp = sharp[-1], blurred

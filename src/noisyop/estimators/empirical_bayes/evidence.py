@@ -340,7 +340,7 @@ def _explained_squares(
     fit, so each of those is tested alone against the residual.
     """
     noise, f = current.regression.noise, current.posterior.mean
-    vague_prior = np.log(np.maximum(max(1.0, f @ f), 1e4 / precisions[:near]))
+    vague_prior = np.log(np.maximum(max(1.0, float(f @ f)), 1e4 / precisions[:near]))
     joint = GaussianPosterior(Regression(model.K[:, :near], model.g, noise), vague_prior)
     in_turn = (joint.standardized @ joint.factor) ** 2
     residual = model.g - model.K[:, :near] @ joint.mean

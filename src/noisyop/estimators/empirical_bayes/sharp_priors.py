@@ -51,15 +51,15 @@ def fit_sharp_priors(model: NoisyLinearModel, basis: Basis, smooth: EvidenceFit)
     most = min(int(resolved * SETTINGS.atoms_per_direction), SETTINGS.most_atoms, basis.size // 4)
     if most < 1:
         return None
-    designs = sharp_designs(model.K, basis)
+    designs = [each / np.sqrt(noise) for each in sharp_designs(model.K, basis)]
 
     def fit(family: Family, start: list[int] | None = None, most: int = most) -> Support:
         """The operator's noise acts on the sharp f, which has far more fine detail."""
-        design, earlier, own = family.design(designs[family.order]), np.ones(len(noise)), noise
+        design, own = family.design(designs[family.order]), noise
         start = start if start and len(start) <= most else None
         for _ in range(2):
-            design *= np.sqrt(earlier / own)
-            regression = AtomRegression(design, model.g / np.sqrt(own), np.log(own).sum())
+            weighted = design if own is noise else design * np.sqrt(noise / own)
+            regression = AtomRegression(weighted, model.g / np.sqrt(own), np.log(own).sum())
             support = search_atoms(regression, most, start)
             f = basis.analyze(support.weights @ family.samples(support.atoms))
             earlier, own, start = own, np.maximum(noise, model.noise(f**2)), support.atoms
