@@ -104,10 +104,12 @@ def _start(package: str) -> socket.socket:
 def serve(package: str, descriptor: int) -> NoReturn:
     """In the server: fork once for each connection that the run hands over."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the jobs
+    gc.disable()  # imports leave next to no garbage
     for name in _FOR_ALL:
         importlib.import_module(name)
     _LOADERS[package]()
     gc.freeze()  # a collection in a job would copy every page of the libraries' objects
+    gc.enable()
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # so that no ended child is left to wait for
     requests = socket.socket(fileno=descriptor)
     while connections := socket.recv_fds(requests, 1, 1)[1]:
