@@ -41,7 +41,7 @@ def test_a_familys_design_is_the_operator_on_its_samples(shape, order, width):
     family, basis = Family(shape, order, width), noisyop.Basis(shape)
     atoms, design = (
         [0, 7, 95, 199, 200],
-        family.design(sharp_designs(basis.analyze(K), basis)[order]),
+        family.design(sharp_designs(basis.analyze(K), basis, np.ones(len(K)))[order]),
     )
     np.testing.assert_allclose(design[atoms], family.samples(atoms) @ K.T, atol=1e-10)
 

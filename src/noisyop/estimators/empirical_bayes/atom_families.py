@@ -52,11 +52,13 @@ class Family:
         return np.where(index[:, None] == size, constant, rows / _unit(self.order, size))
 
 
-@reusable
-def sharp_designs(K: Array, basis: Basis) -> list[Array]:
-    """K's action on the unblurred atoms of each order. An image has only spikes."""
+def sharp_designs(K: Array, basis: Basis, noise: Array) -> list[Array]:
+    """K's action on the unblurred atoms of each order, over the noise's standard deviation.
+
+    An image has only spikes.
+    """
     spikes = np.empty((basis.size + 1, len(K)))
-    spikes[:-1] = transposed(basis.synthesize(K))
+    np.multiply(_on_samples(K, basis), noise**-0.5, out=spikes[:-1])
     designs, of_constant = [spikes], spikes[:-1].sum(axis=0)
     spikes[-1] = of_constant / basis.size
     for order in (1, 2) if basis.d == 1 else ():
@@ -66,6 +68,11 @@ def sharp_designs(K: Array, basis: Basis) -> list[Array]:
         design[-1] = of_constant
         designs.append(design)
     return designs
+
+
+@reusable
+def _on_samples(K: Array, basis: Basis) -> Array:
+    return transposed(basis.synthesize(K))
 
 
 def _unit(order: int, size: int) -> int:

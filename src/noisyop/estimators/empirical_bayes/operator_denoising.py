@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
 from noisyop._typing import Array
 from noisyop.estimators.empirical_bayes.evidence import significant_excess_variance
 from noisyop.estimators.empirical_bayes.settings import SETTINGS
-from noisyop.linalg.dense import transposed
+from noisyop.linalg.dense import SparseMatrix, transposed
 from noisyop.observation import Observation
 from noisyop.wavelets.basis import Basis, Subband
 
@@ -45,7 +46,7 @@ def index_diagonals(rows: Basis, columns: Basis) -> Diagonals:
 
 
 @lru_cache(maxsize=32)
-def parent_weights(basis: Basis, level: int) -> Array:
+def parent_weights(basis: Basis, level: int) -> SparseMatrix:
     """For each wavelet of the level, weights on the nearby wavelets of the level above."""
     fine, coarse = ([band for band in basis.bands if band.level == j] for j in (level, level - 1))
     weights = np.ones(())
@@ -53,7 +54,7 @@ def parent_weights(basis: Basis, level: int) -> Array:
         gap = np.abs(here[:, None] - there)
         gap = np.minimum(gap, 1 - gap) * (cells / SETTINGS.parent_width)
         weights = weights * np.maximum(1 - gap**2 / 7, 0) ** 2  # a bell with that deviation
-    return np.asarray(weights / weights.sum(axis=1, keepdims=True))
+    return csr_array(weights / weights.sum(axis=1, keepdims=True))
 
 
 def _cells(band: Subband, shape: tuple[int, ...]) -> list[NDArray[np.intp]]:
@@ -171,8 +172,9 @@ def _inherit(
     kept = _wiener_factor(variances[above])
     energy = np.minimum(kept + kept**2 * squares[above], SETTINGS.clipped_square)
     energy /= SETTINGS.level_decay**rows.d
-    # In the order of the variances, which may be transposed: mixed orders thrash the cache.
-    pattern = np.matmul(parent_weights(rows, level), energy, out=np.empty_like(variances[here]))
+    pattern = parent_weights(rows, level) @ energy
+    if not variances.flags.c_contiguous:  # mixed orders would thrash the cache
+        pattern = transposed(pattern).T
     inherited = pattern * _inherited_share(pattern, squares[here], columns)
     np.maximum(variances[here], inherited, out=variances[here])
 

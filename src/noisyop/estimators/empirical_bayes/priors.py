@@ -33,7 +33,8 @@ def _smooth() -> _Decay:
 class Prior:
     """The weights have log variances ``mean + loadings @ theta``, for standard normal theta.
 
-    The atoms are the first ``leading`` wavelets, then the rows of ``atoms`` (in coefficients).
+    The atoms are the first ``leading`` wavelets, then the rows of ``atoms``. Those are in
+    coefficients, of which missing fine ones are zero.
     """
 
     leading: int
@@ -63,7 +64,7 @@ class Prior:
 
 @reusable
 def _design(matrix: Array, leading: int, atoms: Array) -> Array:
-    return np.hstack([matrix[:, :leading], matrix @ atoms.T])
+    return np.hstack([matrix[:, :leading], matrix[:, : atoms.shape[1]] @ atoms.T])
 
 
 def build_prior(make: Callable[[Basis, int], Prior], basis: Basis, level: int) -> Prior:
@@ -119,8 +120,7 @@ def singular_vectors(basis: Basis, gram: Array) -> Prior:
     logs = np.log(values.clip(1e-12 * values[-1] + 1e-300))
     ranks = (np.tanh((logs - logs[:, None]) / SETTINGS.tie).sum(axis=1) + len(logs) - 1) / 2
     scale = _octaves(ranks.clip(0) ** (1 / basis.d))
-    atoms = np.pad(vectors.T, ((0, 0), (0, basis.size - len(gram))))
-    return Prior(0, atoms, scale, *_power_law(scale, basis.d, _smooth()))
+    return Prior(0, vectors.T, scale, *_power_law(scale, basis.d, _smooth()))
 
 
 def _octaves(half_waves: Array) -> Array:

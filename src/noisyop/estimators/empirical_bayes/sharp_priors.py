@@ -51,7 +51,7 @@ def fit_sharp_priors(model: NoisyLinearModel, basis: Basis, smooth: EvidenceFit)
     most = min(int(resolved * SETTINGS.atoms_per_direction), SETTINGS.most_atoms, basis.size // 4)
     if most < 1:
         return None
-    designs = [each / np.sqrt(noise) for each in sharp_designs(model.K, basis)]
+    designs = sharp_designs(model.K, basis, noise)
 
     def fit(family: Family, start: list[int] | None = None, most: int = most) -> Support:
         """The operator's noise acts on the sharp f, which has far more fine detail."""
