@@ -5,8 +5,9 @@ from toy_problems import built_in, error, observed
 
 from noisyop import Basis, Observation
 from noisyop.estimators.auto import auto
-from noisyop.estimators.empirical_bayes import priors
+from noisyop.estimators.empirical_bayes import evidence, priors
 from noisyop.estimators.empirical_bayes.evidence import (
+    EvidenceFit,
     GaussianPosterior,
     NoisyLinearModel,
     Regression,
@@ -31,6 +32,20 @@ def test_gaussian_posterior_and_evidence_equal_their_closed_forms():
     np.testing.assert_allclose(found.root.T @ found.root, np.diag(v) - gain @ A * v, atol=1e-12)
     density = stats.multivariate_normal(cov=marginal).logpdf(g)
     assert found.log_evidence - 4.5 * np.log(2 * np.pi) == pytest.approx(density)
+
+
+@pytest.mark.parametrize("make", [priors.cosines, priors.tones])  # few hyperparameters, and many
+@pytest.mark.parametrize("noise", [1e-2, 1e-12])
+def test_a_scoring_step_solves_its_normal_equations(make, noise):
+    observation, rng = observed(delta=0)[0], np.random.default_rng(0)
+    prior = make(observation.basis, 5)
+    L, theta = prior.loadings, 0.3 * rng.normal(size=prior.loadings.shape[1])
+    regression = Regression(prior.design(observation.K), observation.g, np.full(64, noise))
+    posterior = GaussianPosterior(regression, prior.log_variances(theta))
+    gradient = posterior.scores @ L - theta
+    step = evidence._scoring_step(EvidenceFit(prior, theta, regression, posterior), gradient)
+    precision = np.eye(len(theta)) + L.T * evidence._step_information(posterior) @ L
+    np.testing.assert_allclose(precision @ step, gradient, atol=1e-7 * np.abs(gradient).max())
 
 
 def test_the_fitted_variances_are_at_a_mode():

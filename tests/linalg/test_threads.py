@@ -1,6 +1,10 @@
+import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter
 from threadpoolctl import threadpool_info, threadpool_limits
 
+import noisyop
+from noisyop.linalg import fft
 from noisyop.linalg.dense import PARALLEL_ORDER, limit_blas_threads
 
 
@@ -36,3 +40,22 @@ def test_overlapping_callers_leave_the_setting_as_they_found_it():
     assert threads() == {1}
     second.__exit__(None, None, None)
     assert threads() == {2}
+
+
+def test_an_image_gets_the_same_answer_on_one_core_and_on_two(monkeypatch):
+    rng, kernel = np.random.default_rng(0), gaussian_filter(np.pad([[1.0]], 4), 1.0)
+    g = gaussian_filter(np.kron(rng.random((5, 5)), np.ones((8, 8))), 1.0)
+    g += 0.01 * rng.standard_normal(g.shape)
+    monkeypatch.setattr(fft, "_WORTH_A_THREAD", 0)
+    answers = []
+    for cores in (1, 2):
+        monkeypatch.setattr(fft, "_cores", lambda cores=cores: cores)
+        result = noisyop.solve(kernel, g, 0, kernel="centred")
+        answers.append([result.f, result.sd])
+    np.testing.assert_array_equal(*answers)
+
+
+def test_an_error_on_the_other_core_reaches_the_caller(monkeypatch):
+    monkeypatch.setattr(fft, "_cores", lambda: 2)
+    with pytest.raises(ZeroDivisionError):
+        fft.side_by_side(lambda: 1, lambda: 1 / 0, 10**9)

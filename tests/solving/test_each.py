@@ -1,11 +1,13 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.linalg import toeplitz
 from toy_problems import blur
 
 from noisyop import InputError, solve
 from noisyop.cli.output import write_solution
 from noisyop.estimators.empirical_bayes import estimator
+from noisyop.measurement import operators
 
 K, G, F = blur()
 SETS = np.array([G, 5 * blur(seed=1)[1], G[::-1]])
@@ -48,3 +50,36 @@ def test_columns_are_data_sets_and_a_warning_names_its_own(tmp_path):
 def test_each_and_repeats_exclude_each_other():
     with pytest.raises(InputError, match="Choose one"):
         solve(K, SETS, each=True, repeats=True)
+
+
+def test_k_is_examined_as_often_for_three_data_sets_as_for_one(monkeypatch):
+    calls, detect = [], operators.detect_scale_jumps
+    monkeypatch.setattr(
+        operators, "detect_scale_jumps", lambda *x, **k: calls.append(x) or detect(*x, **k)
+    )
+    solve(K, SETS[:1], method="tikhonov", each=True)
+    for_one = len(calls)
+    solve(K, SETS, method="tikhonov", each=True)
+    assert 0 < for_one == len(calls) - for_one
+
+
+@pytest.mark.parametrize("method", ["linear", "nonlinear2", "tikhonov", "ttls", "total_variation"])
+@pytest.mark.parametrize("options", [{}, {"covariance": toeplitz(1e-6 * 0.5 ** np.arange(90))}])
+def test_any_method_can_share_its_work_and_leaves_k_alone(method, options):
+    given = K.copy()
+    result = solve(given, SETS[:2], 1e-4, method=method, each=True, **options)
+    np.testing.assert_array_equal(result.f[1], solve(K, SETS[1], 1e-4, None, method, **options).f)
+    np.testing.assert_array_equal(given, K)
+    assert given.flags.writeable
+
+
+def test_a_method_that_refills_one_matrix_gets_no_stale_answer():
+    buffer = np.empty(K.shape)
+
+    def weighted(K, g):
+        weights = 1 / (np.abs(g) + np.abs(g).mean())
+        np.multiply(K, weights[:, None], out=buffer)
+        return solve(buffer, weights * g, 0, 0.01, "tikhonov").f
+
+    together = solve(K, SETS, 1e-4, 1e-3, weighted, each=True).f
+    np.testing.assert_array_equal(together, [solve(K, g, 1e-4, 1e-3, weighted).f for g in SETS])

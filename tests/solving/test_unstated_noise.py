@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import noisyop
+from noisyop.linalg.fft import FFTGrid, laplacian_spectrum
+from noisyop.noise import whittle
 from noisyop.noise.estimation import find_growing_noise
 
 X = np.linspace(0, 1, 300)
@@ -63,3 +65,16 @@ def test_instrumental_regression_counts_missing_rows_and_knows_a_binary_instrume
     assert not whole.warnings
     binary = noisyop.instrumental_regression(y[7:], x[7:], w[7:] > 0)
     assert any("only 2 distinct levels" in each for each in binary.warnings)
+
+
+@pytest.mark.parametrize("variance", [None, 1.0])
+@pytest.mark.parametrize("shape", [(300,), (24, 30)])
+def test_colours_that_are_fitted_together_get_the_fits_that_they_would_get_alone(variance, shape):
+    grid, noise = FFTGrid(shape, shape), np.random.default_rng(0).standard_normal(shape)
+    response = np.exp(-20 * laplacian_spectrum(grid.frequencies()))
+    g = grid.filter(100 * noise[::-1], response**0.5) + noise + np.roll(noise, 1)
+    bins = whittle.Periodogram(grid, g[None], whittle.taper(shape, True, True), response).bins
+    for together in whittle.fit_all_colours(bins, variance):
+        alone = whittle.fit_whittle(bins, variance, together.colour)
+        assert together.cost == pytest.approx(alone.cost)
+        assert together.noise_variance == pytest.approx(alone.noise_variance)

@@ -27,7 +27,7 @@ def reusing() -> Iterator[None]:
 
 
 def reusable(function: Callable[[*Arguments], T]) -> Callable[[*Arguments], T]:
-    """For a pure function whose arguments and result nobody changes afterwards.
+    """For a pure function that returns new arrays, which become read-only if they are shared.
 
     Arrays are compared by value. So work is shared exactly where it would be the same, and a
     matrix that is weighted by its own data set simply finds no match.
@@ -44,10 +44,23 @@ def reusable(function: Callable[[*Arguments], T]) -> Callable[[*Arguments], T]:
                 return cast(T, result)
         size = sum(getattr(each, "nbytes", 0) for each in cast(Any, arguments))
         del calls[min(_KEPT - 1, _MOST_BYTES // (3 * size + 1)) :]
-        calls.insert(0, (arguments, function(*arguments)))
-        return cast(T, calls[0][1])
+        answer = function(*arguments)
+        for part in answer if isinstance(answer, tuple) else [answer]:
+            if isinstance(part, np.ndarray):
+                part.flags.writeable = False
+        calls.insert(0, (list(map(_snapshot, arguments)), answer))
+        return answer
 
     return remembered
+
+
+def _snapshot(argument: Any) -> Any:
+    """A copy of an array whose memory can still be written to, as a user's method might."""
+    if not isinstance(argument, np.ndarray):
+        return argument
+    owner = argument if argument.base is None else argument.base
+    is_fixed = isinstance(owner, np.ndarray) and not owner.flags.writeable
+    return argument if is_fixed else argument.copy()
 
 
 def _same(one: Any, other: Any) -> bool:

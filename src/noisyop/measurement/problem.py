@@ -187,7 +187,7 @@ def build_problem(
 
 @reusable
 def _mean_of(operators: Array) -> Array:
-    return np.asarray(operators[0] if len(operators) == 1 else operators.mean(axis=0))
+    return np.asarray(operators.mean(axis=0))
 
 
 @reusable
