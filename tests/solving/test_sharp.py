@@ -114,6 +114,16 @@ def test_lines_that_hardly_stand_out_from_a_wide_band_gain_from_it_too(monkeypat
     assert np.linalg.norm(ours.f - f) < 0.7 * np.linalg.norm(smooth.f - f)
 
 
+@pytest.mark.parametrize("f", [1 + X / 60, X / 40 + np.sin(X / 22) / 3], ids=["line", "wavy line"])
+@pytest.mark.parametrize("noise", [1e-2, 1e-3])
+def test_a_few_kinks_do_not_keep_a_better_smooth_prior_from_being_tried(f, noise, monkeypatch):
+    half_integral = np.tril(toeplitz(np.diff(np.sqrt(np.arange(201) / 200))))
+    g = half_integral @ f + noise * np.random.default_rng(0).standard_normal(200)
+    ours = noisyop.solve(half_integral, g, 0, noise)
+    monkeypatch.setattr(SETTINGS, "decisive_economy", np.inf)
+    np.testing.assert_allclose(ours.f, noisyop.solve(half_integral, g, 0, noise).f)
+
+
 def test_peaks_do_not_hide_a_dip():
     f = SMOOTH["narrow peaks"] - 0.15 * np.exp(-0.5 * ((X - 175) / 4) ** 2)
     g = K @ f + 0.003 * np.random.default_rng(0).standard_normal(200)

@@ -1,6 +1,7 @@
 """The tuning-free estimator. docs/auto.md gives its formulas."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -76,7 +77,14 @@ def _fit(observation: Observation, nonnegative: bool, *, is_pilot: bool) -> Esti
     sharp = fit_sharp_priors(model, basis, first)
     del first
     to_beat = sharp.log_weight if sharp else -np.inf
-    smooth = [] if sharp and sharp.is_decisive else _fit_rivals(model, basis, level, start, to_beat)
+    fit_rivals = partial(_fit_rivals, model, basis, start, to_beat)
+    # The atoms were measured against wavelets, which do badly on a smooth f with unequal ends.
+    is_settled = (
+        sharp
+        and sharp.is_decisive
+        and not fit_rivals([priors.build_prior(priors.cosines, basis, level)])
+    )
+    smooth = [] if is_settled else fit_rivals(_rival_priors(basis, level, start.gram))
     sharp = sharp if all(each.log_weight <= to_beat for each in smooth) else None
     answer = free = average_models([*smooth, sharp.posterior] if sharp else smooth)
     evidence, fitted = SETTINGS.tempering * free.log_weight, basis.dim(level)
@@ -141,11 +149,15 @@ class _Start(NamedTuple):
 
 
 def _fit_rivals(
-    model: NoisyLinearModel, basis: Basis, level: int, start: _Start, best: float
+    model: NoisyLinearModel,
+    basis: Basis,
+    start: _Start,
+    best: float,
+    rivals: Iterable[priors.Prior],
 ) -> list[ModelPosterior]:
     """The posterior under each prior whose log weight is not negligible beside the ``best``."""
     answers: list[ModelPosterior] = []
-    for prior in _rival_priors(basis, level, start.gram):
+    for prior in rivals:
         needed = SETTINGS.tempering * (best - SETTINGS.negligible_weight)
         result = maximize_evidence(model, prior, start.theta, start.noise, needed=needed)
         if result.log_peak > needed and result.log_evidence > needed:  # the first is cheap

@@ -40,7 +40,7 @@ class CostLimits:
     blur_allowance: float = 8.0  # and that within which they enter the average
     peak_samples: int = 1024  # the most for which a sum of peaks is tried
     peak_directions: int = 512  # and the most that K may pass. The work grows with their square
-    decisive_economy: float = 16.0  # resolved weights for each atom, from which no rival is fitted
+    decisive_economy: float = 16.0  # resolved weights for each atom, from which one rival will do
     places: int = 12  # that the band allows for each
 
 

@@ -38,7 +38,7 @@ class SharpFit(NamedTuple):
     posterior: ModelPosterior
     order: int  # of the atoms that do best
     log_weight: float  # which no smooth prior may exceed, if these atoms are to count
-    is_decisive: bool  # so few of them leave so little unexplained that none could
+    is_decisive: bool  # so few of them leave so little unexplained that hardly any could
 
 
 def fit_sharp_priors(model: NoisyLinearModel, basis: Basis, smooth: EvidenceFit) -> SharpFit | None:
