@@ -32,5 +32,5 @@ def verdict(folder: Path) -> Iterator[Result]:
 
 
 def studies(folder: Path) -> Iterator[Result]:
-    times = _cold_runs(folder, "run", "--configfile", str(folder / "config.yaml"), rounds=1)
+    times = _cold_runs(folder, "run", "--configfile", str(folder / "config.yaml"), rounds=3)
     yield faster(f"the studies that {RELEASE} ships, cold", RELEASE, *times, 2)

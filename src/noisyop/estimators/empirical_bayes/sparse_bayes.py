@@ -114,22 +114,18 @@ def fit_sparse_bayes(matrix: Array, data: Array, shapes: Dictionary, size: float
         variances = variances * _mackay_factors(mode, variances, power=0.5)
         mode = nonnegative_ridge(design, data, variances, mode.residual)
 
-    early, means = variances + _unnoticed_variances(design, atoms, mode.weights @ atoms), []
-    for _ in range(SETTINGS.fast_rounds):
+    early = variances + _unnoticed_variances(design, atoms, mode.weights @ atoms)
+    alive, weights = np.arange(len(design)), np.zeros((SETTINGS.fast_rounds, len(design)))
+    for row in weights:
         variances = variances * _mackay_factors(mode, variances, power=1.0)
-        kept = (mode.weights > 0) | (
-            variances * np.einsum("ij,ij->i", design, design) > SETTINGS.faint_atom
-        )
-        design, atoms, variances = design[kept], atoms[kept], variances[kept]
+        kept = (mode.weights > 0) | (variances * np.vecdot(design, design) > SETTINGS.faint_atom)
+        design, alive, variances = design[kept], alive[kept], variances[kept]
         mode = nonnegative_ridge(design, data, variances, mode.residual)
-        means.append(mode.weights @ atoms)
+        row[alive] = mode.weights
     # The variances were fitted, so each resolved weight pays for its choice among the atoms.
     charge = mode.resolved.sum() * np.log(SETTINGS.atoms_per_sample * atoms.shape[1])
-    return SparseFit(
-        np.array([means[SETTINGS.fast_rounds // 2 - 1], means[-1]]),
-        early,
-        mode.log_evidence - charge,
-    )
+    means = weights[[SETTINGS.fast_rounds // 2 - 1, -1]] @ atoms
+    return SparseFit(means, early, mode.log_evidence - charge)
 
 
 def _unnoticed_variances(design: Array, atoms: Any, f: Array) -> Array:
