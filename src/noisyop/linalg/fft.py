@@ -1,12 +1,9 @@
 """Filtering on a grid: by FFTs on a periodic one, and by local means."""
 
 import math
-import os
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import cache, reduce
-from typing import Any, TypeVar
+from functools import reduce
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,12 +12,9 @@ from scipy.ndimage import gaussian_filter
 from scipy.signal import lfilter
 
 from noisyop._typing import Array, Transform
-
-A = TypeVar("A")
-B = TypeVar("B")
+from noisyop.linalg.threads import fft_workers
 
 _WIDTH_RATIO = 3.0  # between the widths that are computed
-_WORTH_A_THREAD = 2**16  # numbers, on which a pass takes longer than waking one
 
 
 @dataclass(frozen=True)
@@ -43,16 +37,16 @@ class FFTGrid:
 
     def rfft(self, values: NDArray[Any]) -> Transform:
         """The transform of values that start in the corner, with zeros beyond them."""
-        return np.asarray(fft.rfftn(values, self.shape, workers=_workers()))
+        return np.asarray(fft.rfftn(values, self.shape, workers=fft_workers()))
 
     def irfft(self, transform: Transform) -> Array:
-        return np.asarray(fft.irfftn(transform, self.shape, workers=_workers()))
+        return np.asarray(fft.irfftn(transform, self.shape, workers=fft_workers()))
 
     def filter(self, values: Array, response: Transform) -> Array:
         # As ``irfft``, which would first copy the product.
         product, leading = self.rfft(values) * response, range(-len(self.shape), -1)
-        product = fft.ifftn(product, axes=leading, overwrite_x=True, workers=_workers())
-        return np.asarray(fft.irfft(product, self.shape[-1], workers=_workers()))
+        product = fft.ifftn(product, axes=leading, overwrite_x=True, workers=fft_workers())
+        return np.asarray(fft.irfft(product, self.shape[-1], workers=fft_workers()))
 
     def pad(self, values: Array) -> Array:
         whole = np.zeros(values.shape[: -len(self.shape)] + self.shape)
@@ -87,34 +81,6 @@ class FFTGrid:
         if self.shape[-1] % 2 == 0:
             total -= power[..., -1].sum(dtype=float)
         return float(total / self.size)
-
-
-@cache
-def _cores() -> int:
-    """As many as NumPy's BLAS would take, so that one variable limits both."""
-    stated = os.environ.get("OMP_NUM_THREADS", "")
-    if stated.isdecimal() and int(stated):
-        return int(stated)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def _workers() -> int:
-    """For a transform. One core is left for ``side_by_side``, where it gains more."""
-    return max(_cores() - 1, 1)
-
-
-def side_by_side(one: Callable[[], A], other: Callable[[], B], size: int) -> tuple[A, B]:
-    """The results of two pieces of work on so many numbers, each on its own core if it pays."""
-    if size < _WORTH_A_THREAD or _cores() == 1:
-        return one(), other()
-    pending = _helpers(os.getpid()).submit(other)
-    return one(), pending.result()
-
-
-@cache
-def _helpers(_process: int) -> ThreadPoolExecutor:
-    """A forked process has none of its parent's threads, and so gets its own."""
-    return ThreadPoolExecutor(_cores())
 
 
 def crop(values: Array, shape: tuple[int, ...]) -> Array:

@@ -10,7 +10,7 @@ import numpy as np
 
 from noisyop._typing import Array
 from noisyop.errors import Kind, Remark
-from noisyop.linalg.fft import side_by_side
+from noisyop.linalg.threads import side_by_side
 from noisyop.measurement.problem import DataSpectrum, InverseProblem, OperatorType
 from noisyop.noise import whittle
 from noisyop.noise.estimation import (

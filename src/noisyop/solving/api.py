@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from noisyop._typing import Array
 from noisyop.errors import Kind, Remark
 from noisyop.io.arrays import as_array
-from noisyop.linalg.dense import limit_blas_threads
+from noisyop.linalg.threads import limit_blas_threads
 from noisyop.measurement.kernels import is_short_gap
 from noisyop.measurement.noise_levels import estimate_noise
 from noisyop.measurement.problem import InverseProblem, build_problem

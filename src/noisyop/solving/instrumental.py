@@ -9,7 +9,7 @@ import numpy as np
 from noisyop._typing import Array
 from noisyop.errors import InputError, Kind, Remark
 from noisyop.io.arrays import as_vector
-from noisyop.linalg.dense import limit_blas_threads
+from noisyop.linalg.threads import limit_blas_threads
 from noisyop.measurement.problem import build_problem
 from noisyop.registry import discovery
 from noisyop.solving.api import solve_problem

@@ -10,8 +10,8 @@ import numpy as np
 from noisyop._typing import Array
 from noisyop.estimators.empirical_bayes.model_averaging import Posterior
 from noisyop.estimators.linear import linear
-from noisyop.linalg.dense import limit_blas_threads
 from noisyop.linalg.reuse import reusable
+from noisyop.linalg.threads import limit_blas_threads
 from noisyop.observation import Estimate, Observation, as_estimate
 from noisyop.solving.whitening import WhiteSystem
 from noisyop.uncertainty import FactoredCovariance, Uncertainty

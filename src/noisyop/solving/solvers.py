@@ -16,7 +16,7 @@ from noisyop.estimators.adapters import load_estimator
 from noisyop.estimators.adaptive_smoothing.estimator import fit_adaptive_prior
 from noisyop.estimators.empirical_bayes.estimator import pilot_estimate
 from noisyop.io.arrays import LARGEST_SIDE
-from noisyop.linalg.dense import limit_blas_threads
+from noisyop.linalg.threads import limit_blas_threads
 from noisyop.measurement.kernels import MeasuredKernel
 from noisyop.measurement.operators import column_norms, detect_scale_jumps
 from noisyop.measurement.problem import Fit, InverseProblem

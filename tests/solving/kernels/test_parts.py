@@ -99,4 +99,4 @@ def test_the_bands_prior_is_looser_until_it_allows_for_the_wiener_filters_error(
     fitted, loose = fit.posterior, inflate_prior_variance(fit, problem.operator.coverage)
     variances = [np.linalg.inv(x.apply(np.eye(300))).diagonal() for x in (fitted, loose)]
     assert np.all(variances[1] > variances[0])
-    assert 0.5 < variances[1].mean() / fit.wiener_variance < 4
+    assert 0.5 < variances[1].mean() / fit.wiener.variance < 4

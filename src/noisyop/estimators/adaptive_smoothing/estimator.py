@@ -20,8 +20,8 @@ from noisyop.estimators.adaptive_smoothing.posterior import KernelPosterior, non
 from noisyop.estimators.adaptive_smoothing.settings import SETTINGS
 from noisyop.estimators.empirical_bayes.settings import SETTINGS as MATRIX_SETTINGS
 from noisyop.estimators.fourier import to_fourier
-from noisyop.linalg.dense import limit_blas_threads
-from noisyop.linalg.fft import crop, laplacian_spectrum, local_mean, side_by_side
+from noisyop.linalg.fft import crop, laplacian_spectrum, local_mean
+from noisyop.linalg.threads import limit_blas_threads, side_by_side
 from noisyop.measurement.kernels import MeasuredKernel
 from noisyop.measurement.noise_levels import estimate_noise
 from noisyop.measurement.problem import Fit, InverseProblem, build_problem
@@ -58,7 +58,7 @@ def deconvolve(problem: Deconvolution, nonnegative: bool = False) -> Fit:
     if sources is not None:  # the band is that of the smooth estimate, and reaches back to it
         move = problem.f_unit * (f - estimate.f[convolution.data_slice])
         spread, notes = Widened(spread, move / BAND_FACTOR), [*notes, _SOURCES]
-    detail = MATRIX_SETTINGS.visible_detail**2 * (np.sum(f**2) + f.size * estimate.wiener_variance)
+    detail = MATRIX_SETTINGS.visible_detail**2 * (np.sum(f**2) + f.size * estimate.wiener.variance)
     signal = detail * convolution.power_response * np.mean(kernel.recorded / sd**2)
     return Fit(
         f=f,
@@ -161,7 +161,7 @@ class _Iteration:
             f = nonnegative_map(posterior, g, f, local.variance.astype(float))
             lift = float(np.average(self.K.matvec(f) - g, weights=self.problem.operator.recorded))
         return uncertainty.AdaptiveFit(
-            f, posterior, self.quadrature, weight, self.first, self.wiener.variance, lift
+            f, posterior, self.quadrature, weight, self.first, self.wiener, lift
         )
 
     def _rounds(self) -> int:

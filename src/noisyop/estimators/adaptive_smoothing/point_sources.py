@@ -45,7 +45,7 @@ def fit_point_sources(
     size = problem.g.size
     if size > SETTINGS.source_samples or not _is_mostly_flat(smooth.f):
         return None
-    if not _is_white(wiener := WienerFilter(problem)):
+    if not _is_white(wiener := smooth.wiener):
         return None
     is_positive, tried = nonnegative or problem.noise.count > 0, list[_Sources]()
     for width in _widths(max(problem.g.shape)):

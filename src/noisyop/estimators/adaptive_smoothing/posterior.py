@@ -13,7 +13,8 @@ from scipy.signal import oaconvolve
 
 from noisyop._typing import Array, Transform
 from noisyop.estimators.adaptive_smoothing.settings import SETTINGS
-from noisyop.linalg.fft import crop, laplacian_spectrum, local_mean, side_by_side
+from noisyop.linalg.fft import crop, laplacian_spectrum, local_mean
+from noisyop.linalg.threads import side_by_side
 from noisyop.operators.convolution import ConvolutionOperator
 from noisyop.operators.differences import DifferencePrior
 

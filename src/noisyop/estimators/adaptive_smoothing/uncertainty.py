@@ -18,13 +18,14 @@ from noisyop._typing import Array, Transform
 from noisyop.errors import InputError
 from noisyop.estimators.adaptive_smoothing.local_approximation import (
     FrequencyQuadrature,
+    WienerFilter,
     data_variance,
 )
 from noisyop.estimators.adaptive_smoothing.posterior import KernelPosterior
 from noisyop.estimators.adaptive_smoothing.settings import SETTINGS
 from noisyop.io.arrays import LARGEST_SIDE
-from noisyop.linalg.dense import limit_blas_threads
-from noisyop.linalg.fft import crop, laplacian_spectrum, side_by_side, squared_modulus
+from noisyop.linalg.fft import crop, laplacian_spectrum, squared_modulus
+from noisyop.linalg.threads import limit_blas_threads, side_by_side
 from noisyop.measurement.kernels import KernelError, MeasuredKernel
 from noisyop.measurement.problem import InverseProblem
 from noisyop.operators.convolution import ConvolutionOperator
@@ -43,7 +44,7 @@ class AdaptiveFit:
     quadrature: FrequencyQuadrature
     weight: Array  # of the data that each unknown moves
     first: list[float]  # the precisions that suit the whole record
-    wiener_variance: float
+    wiener: WienerFilter
     lift: float  # by how much the bound f >= 0 raises the mean of the fit
 
 
@@ -287,7 +288,7 @@ def inflate_prior_variance(estimate: AdaptiveFit, coverage: Array) -> KernelPost
         local = estimate.quadrature.local(
             weight, _divide_precisions(estimate, sample, factor, calmest)
         )
-        if local.variance.mean() >= estimate.wiener_variance:
+        if local.variance.mean() >= estimate.wiener.variance:
             break
     # Where f is hardly seen, its calm says nothing.
     calmest = np.where(coverage >= SETTINGS.well_covered, calmest, 1.0)

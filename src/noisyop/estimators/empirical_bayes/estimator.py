@@ -13,8 +13,8 @@ from noisyop.estimators.empirical_bayes.evidence import (
     GaussianPosterior,
     NoisyLinearModel,
     maximize_evidence,
-    select_level,
 )
+from noisyop.estimators.empirical_bayes.level_selection import select_level
 from noisyop.estimators.empirical_bayes.model_averaging import (
     ModelPosterior,
     Posterior,
