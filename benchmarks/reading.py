@@ -1,11 +1,10 @@
 """Reading clean text files, beside ``numpy.loadtxt``."""
 
-import tracemalloc
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from harness import Result, at_most, side_by_side
+from harness import Result, at_most, peak_memory, side_by_side
 
 from noisyop.io.read import read
 
@@ -29,11 +28,3 @@ def text(folder: Path) -> Iterator[Result]:
         )
         yield at_most(f"reading {work}", "`numpy.loadtxt`", *side_by_side(*works), 2)
         yield at_most("its memory", "`numpy.loadtxt`", *map(peak_memory, works), 2, "MiB")
-
-
-def peak_memory(work: Callable[[], object]) -> float:
-    tracemalloc.start()
-    work()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak / 2**20

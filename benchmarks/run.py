@@ -23,14 +23,20 @@ from harness import HEADER
 # most, apart from the long ones.
 QUICK = [
     *("kernels.replicate", "kernels.discretization", "kernels.sparse_solve", "kernels.peers"),
-    *("solve_times.threads", "solve_times.matrices", "solve_times.data_sets", "solve_times.images"),
+    *("solve_times.threads", "solve_times.matrices", "solve_times.images"),
     *("unformed.speedup", "unformed.growth", "scale.million"),
     *("pipeline.estimation", "pipeline.benchopt", "pipeline.ball"),
     *("scale.replicates", "scale.many_studies", "scale.memory"),
     "reading.text",
     "release.verdict",
 ]
-LONG = ["scale.planned_million", "scale.size", "pipeline.cores", "release.studies"]
+LONG = [
+    "solve_times.data_sets",
+    "scale.planned_million",
+    "scale.size",
+    "pipeline.cores",
+    "release.studies",
+]
 BENCHMARKS = {place.partition(".")[2]: place.partition(".")[0] for place in QUICK + LONG}
 # These measure accuracy, and print tables of their own.
 SCRIPTS = [

@@ -5,7 +5,18 @@ from functools import partial
 from pathlib import Path
 
 import pandas as pd
-from harness import DENSE, Job, Result, at_most, configure, measured, seconds, snakemake
+from harness import (
+    DENSE,
+    Job,
+    Result,
+    at_most,
+    configure,
+    measured,
+    metered_jobs,
+    metering,
+    seconds,
+    snakemake,
+)
 
 MILLION = {"operator": "convolution", "signal": {"name": "dense", "s": 1}, "max_level": 20}
 
@@ -66,8 +77,11 @@ def many_studies(folder: Path) -> Iterator[Result]:
     """Whole runs, with their report."""
     study = DENSE | {"max_level": 6, "resolution": 8, "replicates": 4}
     folders = [configure(folder / str(n), **{f"s{k}": study for k in range(n)}) for n in (20, 2)]
-    many, few = (seconds(partial(snakemake, each, cores=2)) for each in folders)
+    with metering():
+        many, few = (seconds(partial(snakemake, each, cores=2)) for each in folders)
     yield at_most("a run of 20 studies", "ten times one of 2", many, 10 * few, 1)
+    many, few = (max(job.peak for job in metered_jobs(each)) for each in folders)
+    yield at_most("its largest job", "ten times that of 2", many, 10 * few, 1, "MiB")
 
 
 def memory(folder: Path) -> Iterator[Result]:

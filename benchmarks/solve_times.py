@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 from deconvolution import error, gaussian, image
-from harness import Result, at_most, faster, seconds, side_by_side
+from harness import Result, at_most, peak_memory, seconds, side_by_side
 from scipy import ndimage
 from threadpoolctl import threadpool_limits
 
@@ -39,17 +39,19 @@ def matrices(_: Path) -> Iterator[Result]:
 
 
 def data_sets(_: Path, sets: int = 100, singles: int = 5) -> Iterator[Result]:
-    rng = np.random.default_rng(0)
     for n, method in (128, "auto"), (1024, "auto"), (512, "tikhonov"):
-        x = np.linspace(0, 1, n)
-        K = np.exp(-0.5 * ((x[:, None] - x) / 0.02) ** 2) * 20 / n
-        F = np.exp(-0.5 * ((x - rng.uniform(0.2, 0.8, (sets, 1))) / 0.06) ** 2)
-        G, K = F @ K.T + rng.normal(0, 0.01, (sets, n)), K + rng.normal(0, 1e-4, K.shape)
+        K, G = _blurred_bumps(n, sets)
         solve = partial(noisyop.solve, K, method=method)
         solve(G[0])  # the first call fills the caches of all
         alone = sum(seconds(_with(CORES, partial(solve, g))) for g in G[:singles]) / singles
         together = seconds(_with(CORES, partial(solve, G, each=True)))
         yield at_most(f"{sets} data sets, {n} x {n}, `{method}`", "one solve", together, alone, 15)
+
+    K, G = _blurred_bumps(128, 10 * sets)
+    many, few = (_with(CORES, partial(noisyop.solve, K, x, each=True)) for x in (G, G[:sets]))
+    work, rival = f"{len(G):,} data sets, 128 x 128, `auto`", f"ten times {sets}"
+    yield at_most(work, rival, seconds(many), 10 * seconds(few), _SCATTER)
+    yield at_most("their memory", rival, peak_memory(many), 10 * peak_memory(few), _SCATTER, "MiB")
 
 
 def images(_: Path) -> Iterator[Result]:
@@ -65,9 +67,22 @@ def images(_: Path) -> Iterator[Result]:
     yield at_most("its error", rival, error(ours().f, f), error(theirs()[0], f), 1, "")
 
     large = np.pad(g, (0, 1620 - 512), "symmetric")
-    time = seconds(_with(CORES, lambda: noisyop.solve(kernel, large, 0, kernel="centred").sd))
+    many, few = (
+        _with(CORES, lambda x=x: noisyop.solve(kernel, x, 0, kernel="centred").sd)
+        for x in (large, g)
+    )
     grown = times[0] * 10 * np.log(large.size) / np.log(g.size)
-    yield faster("ten times the pixels", "that time, grown as n log n", time, grown, 1 / 1.5)
+    yield at_most("ten times the pixels", "that time, grown as n log n", seconds(many), grown, 1.5)
+    peaks = peak_memory(many), 10 * peak_memory(few)
+    yield at_most("their memory", "ten times that of 512 x 512", *peaks, _SCATTER, "MiB")
+
+
+def _blurred_bumps(n: int, sets: int) -> tuple[np.ndarray, np.ndarray]:
+    """A measured blur, and data sets of one smooth bump each."""
+    rng, x = np.random.default_rng(0), np.linspace(0, 1, n)
+    K = np.exp(-0.5 * ((x[:, None] - x) / 0.02) ** 2) * 20 / n
+    F = np.exp(-0.5 * ((x - rng.uniform(0.2, 0.8, (sets, 1))) / 0.06) ** 2)
+    return K + rng.normal(0, 1e-4, K.shape), F @ K.T + rng.normal(0, 0.01, (sets, n))
 
 
 def _example(n: int, delta: float, signal=tent) -> partial:
