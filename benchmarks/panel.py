@@ -13,6 +13,7 @@ from collections.abc import Iterator
 from functools import cache, partial
 from itertools import groupby
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,7 @@ from noisyop.estimators.auto import auto
 from noisyop.noise.realization import NoiseRealization
 from noisyop.observation import BAND_FACTOR, as_estimate
 from noisyop.registry import discovery
+from noisyop.solving.diagnostics import check_resolution
 from noisyop.study.config import merge_layers, validate_config
 from noisyop.study.resolve import resolve_studies
 from noisyop.study.specs import Method, Study
@@ -86,11 +88,14 @@ def auto_in(wavelet: str, observation: Observation, f: np.ndarray) -> dict[str, 
     miss = new.synthesize(estimate.coefficients) - old.synthesize(f)
     inside, samples = np.abs(miss) <= BAND_FACTOR * estimate.sd, old.synthesize(f)
     peaks, edges = (np.argsort(-np.abs(x))[: len(f) // 10] for x in (samples, np.gradient(samples)))
+    fit = SimpleNamespace(visible=estimate.visible, f=samples + miss)
     return {
         "auto": miss @ miss,
         "coverage": inside.mean(),
         "peaks": inside[peaks].mean(),
         "edges": inside[edges].mean(),
+        "warned": any(check_resolution(fit)),
+        "right": 9 * miss @ miss < f @ f and inside.mean() >= 0.8,
     }
 
 
@@ -142,6 +147,17 @@ def report(table: pd.DataFrame, rivals: list[str]) -> None:
         print(f"| against {', '.join(subset)} | {summary(table, subset)} |")
 
 
+def report_warnings(table: pd.DataFrame) -> None:
+    """On the five signals, with each answer counted singly."""
+    table = table.drop("sharp", level="family")
+    print("| `hidden_detail` | answers | coverage | largest | steepest | below 80% | worst |")
+    for warned, part in table.groupby("warned"):
+        means = " | ".join(f"{x:.0%}" for x in part[["coverage", "peaks", "edges"]].mean())
+        missing = f"{(part['coverage'] < 0.8).sum()} | {part['coverage'].min():.0%}"
+        print(f"| {warned} | {len(part)} | {means} | {missing} |")
+    print(f"It fires on {table.loc[table['right'], 'warned'].mean():.0%} of the right answers.")
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replicates", type=int, default=1)
@@ -150,4 +166,8 @@ if __name__ == "__main__":
     os.chdir(Path(__file__).parents[1])
     panel = resolve_studies(validate_config(merge_layers([Path("configs/panel.yaml")], {})))
     rivals = [options.wavelet] if options.wavelet else list(panel[0].reference)
-    report(measure(panel, options.replicates, options.wavelet), rivals)
+    table = measure(panel, options.replicates, options.wavelet)
+    # The sharp signals are kept apart from the five, which every operator meets.
+    for part in table.drop("sharp", level="family"), table.loc[["sharp"]]:
+        report(part, rivals)
+    report_warnings(table)
