@@ -49,7 +49,7 @@ SCRIPTS = [
 def main(names: list[str]) -> None:
     if names and names[0] in SCRIPTS:
         sys.argv = names
-        runpy.run_module(names[0], run_name="__main__")
+        runpy.run_module(names[0], run_name="__main__", alter_sys=True)
         return
     if names in ([], ["--long"]):
         names = list(BENCHMARKS)[: None if names else len(QUICK)]
