@@ -125,6 +125,20 @@ def test_what_is_wrong_is_named_with_file_and_line(content, message, saved):
         read(saved(content), "matrix")
 
 
+@pytest.mark.parametrize(
+    ("content", "decimal"),
+    [
+        ('"1.5","-2"\n"7","0.25"\n', None),
+        ('"1.5",-2\n7,"0.25"\n', None),
+        ('"1,5","-2"\n"7","0,25"\n', None),
+        ('"1,5","-2"\n"7","0,25"\n', "comma"),
+        ('"1,5" "-2"\n"7" "0,25"\n', None),
+    ],
+)
+def test_two_columns_of_quoted_cells(content, decimal, saved):
+    assert read(saved(content), "matrix", decimal).values.tolist() == [[1.5, -2], [7, 0.25]]
+
+
 def test_the_decimal_option_settles_an_ambiguous_file(saved):
     source = saved("12,5\n7,25\n")
     assert read(source, "series", "comma").values.tolist() == [[12.5], [7.25]]

@@ -17,6 +17,7 @@ _SHEET_ERROR = r"N/[A-Z]|NV\b|[¡¿]?[^\sa-z]+[!?]|#+\s*($|[,;\t]\s*[-+\d])"
 _COMMENT = re.compile(rf"\s*(#(?!{_SHEET_ERROR})|%|!|//)")
 _SEPARATOR_HINT = re.compile(r'"?sep=."?\s*')
 _TRAILING_COMMENT = re.compile(r"\s#\s.*")
+_QUOTED = re.compile(r'"[^"]*"')
 _USUAL = str.maketrans("", "", "-+.,;|0123456789Ee \t")
 _PAIR = re.compile(r"([-+]?\d+)(?:,(\d+))?([eEdD][-+]?\d+)?")
 _SPACED_COMMAS = re.compile(
@@ -97,7 +98,7 @@ def _separator(
     sample: list[Line], lines: list[Line], decimal: numbers.Decimal | None
 ) -> str | None:
     """None stands for runs of white space."""
-    bare = [re.sub(r'"[^"]*"', "0", line).strip(" ") for _, line in sample]
+    bare = [_QUOTED.sub("0", line).strip(" ") for _, line in sample]
 
     def most(mark: str) -> bool:
         return 2 * sum(mark in line for line in bare) > len(bare)
@@ -107,6 +108,8 @@ def _separator(
             return mark
     if most("\t") and not any(re.search(r",\t|\d +[-+]?\d+\.", line) for line in bare):
         return None if _tabs_align(bare) else "\t"
+    if _commas_adjoin_quotes(sample):
+        return ","
     if decimal == "comma" or not any("," in line for line in bare):
         return "\t" if _is_grouped_column(bare) else None
     spaced = not most(",") and most(" ")  # a comma in a header decides nothing
@@ -117,6 +120,12 @@ def _separator(
         before = [line for number, line in lines if number < sample[0][0]]
         return _comma_role([pair for pair in pairs if pair], before[-1:], sample[0])
     return ","
+
+
+def _commas_adjoin_quotes(lines: list[Line]) -> bool:
+    """A comma beside a quoted cell is no decimal mark."""
+    marked = [_QUOTED.sub('"', line) for _, line in lines]
+    return 2 * sum('",' in line or ',"' in line for line in marked) > len(marked)
 
 
 def _tabs_align(lines: list[str]) -> bool:
