@@ -148,8 +148,7 @@ def report(table: pd.DataFrame, rivals: list[str]) -> None:
 
 
 def report_warnings(table: pd.DataFrame) -> None:
-    """On the five signals, with each answer counted singly."""
-    table = table.drop("sharp", level="family")
+    """Each answer is counted singly."""
     print("| `hidden_detail` | answers | coverage | largest | steepest | below 80% | worst |")
     for warned, part in table.groupby("warned"):
         means = " | ".join(f"{x:.0%}" for x in part[["coverage", "peaks", "edges"]].mean())
@@ -168,6 +167,7 @@ if __name__ == "__main__":
     rivals = [options.wavelet] if options.wavelet else list(panel[0].reference)
     table = measure(panel, options.replicates, options.wavelet)
     # The sharp signals are kept apart from the five, which every operator meets.
-    for part in table.drop("sharp", level="family"), table.loc[["sharp"]]:
-        report(part, rivals)
-    report_warnings(table)
+    five = table.drop("sharp", level="family")
+    report(five, rivals)
+    report(table.loc[["sharp"]], rivals)
+    report_warnings(five)

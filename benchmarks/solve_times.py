@@ -59,18 +59,15 @@ def images(_: Path) -> Iterator[Result]:
 
     rng, kernel, f = np.random.default_rng(0), gaussian(2), image("camera", 512)
     g = ndimage.convolve(f, kernel) + 0.01 * rng.standard_normal(f.shape)
-    ours = partial(noisyop.solve, kernel, g, 0, kernel="centred")
+    ours = partial(noisyop.solve, kernel, delta=0, kernel="centred")
+    large = np.pad(g, (0, 1620 - 512), "symmetric")
+    many, few = (_with(CORES, lambda data=data: ours(data).sd) for data in (large, g))
     theirs = partial(unsupervised_wiener, g, kernel, rng=0)
-    times = side_by_side(_with(CORES, lambda: ours().sd), _with(CORES, theirs))
+    times = side_by_side(few, _with(CORES, theirs))
     rival = "scikit-image's `unsupervised_wiener`"
     yield at_most("a 512 x 512 image with its band", rival, *times, 3)
-    yield at_most("its error", rival, error(ours().f, f), error(theirs()[0], f), 1, "")
+    yield at_most("its error", rival, error(ours(g).f, f), error(theirs()[0], f), 1, "")
 
-    large = np.pad(g, (0, 1620 - 512), "symmetric")
-    many, few = (
-        _with(CORES, lambda x=x: noisyop.solve(kernel, x, 0, kernel="centred").sd)
-        for x in (large, g)
-    )
     grown = times[0] * 10 * np.log(large.size) / np.log(g.size)
     yield at_most("ten times the pixels", "that time, grown as n log n", seconds(many), grown, 1.5)
     peaks = peak_memory(many), 10 * peak_memory(few)

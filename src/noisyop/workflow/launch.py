@@ -53,7 +53,7 @@ class Launch:
         if workflow.is_main_process:
             start_scripts_by(_WARM_STARTS.run, _scripts_folder())
             if not (workflow.is_dry_run or (self.plan.run.results / "cache").exists()):
-                _WARM_STARTS.start()  # they load while Snakemake builds the DAG
+                _WARM_STARTS.start()  # it loads while Snakemake builds the DAG
         self.cache = Cache(workflow, self.plan, self._fingerprints, self._hand_plan_to_jobs)
 
     def protect(self, outputs: Iterable[Path]) -> None:

@@ -42,10 +42,8 @@ def fit_point_sources(
     It is tried if the ``smooth`` estimate is flat in most places, and the spectrum of f does not
     fall within the frequencies that the data show, as that of anything wider than a point would.
     """
-    size = problem.g.size
-    if size > SETTINGS.source_samples or not _is_mostly_flat(smooth.f):
-        return None
-    if not _is_white(wiener := smooth.wiener):
+    wiener, size = smooth.wiener, problem.g.size
+    if size > SETTINGS.source_samples or not (_is_mostly_flat(smooth.f) and _is_white(wiener)):
         return None
     is_positive, tried = nonnegative or problem.noise.count > 0, list[_Sources]()
     for width in _widths(max(problem.g.shape)):

@@ -83,13 +83,11 @@ def _unit(order: int, size: int) -> int:
 def _blur(values: Array, width: float, out: Array) -> None:
     """Along the middle one of three axes."""
     side, reach = values.shape[1], math.ceil(_REACH * width)
+    places = np.arange(side)
     for start in range(0, side, _TILE):
-        own, near = (
-            np.s_[start : start + _TILE],
-            np.s_[max(start - reach, 0) : start + _TILE + reach],
-        )
-        weights = _bells(np.arange(side)[own], np.arange(side)[near], side, width)
-        np.matmul(weights, values[:, near], out=out[:, own])
+        own = np.s_[start : start + _TILE]
+        near = np.s_[max(start - reach, 0) : start + _TILE + reach]
+        np.matmul(_bells(places[own], places[near], side, width), values[:, near], out=out[:, own])
 
 
 def _bells(centres: NDArray[np.intp], places: NDArray[np.intp], side: int, width: float) -> Array:
