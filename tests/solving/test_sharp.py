@@ -8,7 +8,9 @@ from scipy.ndimage import gaussian_filter
 import noisyop
 from noisyop.estimators.adaptive_smoothing.settings import SETTINGS as KERNEL_SETTINGS
 from noisyop.estimators.empirical_bayes.atom_families import Family, sharp_designs
-from noisyop.estimators.empirical_bayes.atom_search import AtomRegression, Support
+from noisyop.estimators.empirical_bayes.atom_search import AtomRegression, Design, Support
+from noisyop.estimators.empirical_bayes.evidence import NoisyLinearModel
+from noisyop.estimators.empirical_bayes.model_averaging import _compress_system
 from noisyop.estimators.empirical_bayes.settings import SETTINGS
 
 X = np.arange(200.0)
@@ -41,14 +43,16 @@ def test_a_familys_design_is_the_operator_on_its_samples(shape, order, width):
     family, basis = Family(shape, order, width), noisyop.Basis(shape)
     atoms, design = (
         [0, 7, 95, 199, 200],
-        family.design(sharp_designs(basis.analyze(K), basis, np.ones(len(K)))[order]),
+        family.design(sharp_designs(basis.analyze(K), basis)[order]).rows,
     )
     np.testing.assert_allclose(design[atoms], family.samples(atoms) @ K.T, atol=1e-10)
 
 
 def test_the_gain_of_each_move_is_the_change_in_evidence():
     rng = np.random.default_rng(1)
-    regression = AtomRegression(rng.standard_normal((9, 20)), 3 * rng.standard_normal(20), 0.0)
+    regression = AtomRegression(
+        Design(rng.standard_normal((9, 20))), 3 * rng.standard_normal(20), 0.0
+    )
     support = Support(regression, [2, 5], 0.7)
     gains = support.candidates[0]
     moved, added = (Support(regression, atoms, 0.7).log_evidence for atoms in ([7, 5], [2, 5, 7]))
@@ -122,6 +126,24 @@ def test_a_few_kinks_do_not_keep_a_better_smooth_prior_from_being_tried(f, noise
     ours = noisyop.solve(half_integral, g, 0, noise)
     monkeypatch.setattr(SETTINGS, "decisive_economy", np.inf)
     np.testing.assert_allclose(ours.f, noisyop.solve(half_integral, g, 0, noise).f)
+
+
+@pytest.mark.parametrize("noise", [1e-7, 1e-8, 3e-9, 1e-9, 1e-10])
+def test_peaks_in_all_but_exact_data_are_no_worse_than_those_data(noise):
+    f = SMOOTH["narrow peaks"]
+    for error in np.random.default_rng(0).normal(0, noise, (3, 200)):
+        result = noisyop.solve(np.eye(200), f + error, 0, noise)
+        assert np.linalg.norm(result.f - f) < 1.1 * np.linalg.norm(error)
+        assert result.sd.max() < 2 * noise
+
+
+def test_no_spike_shows_in_the_directions_that_the_sums_of_shapes_drop():
+    basis, size, noise = noisyop.Basis((200,)), 7.0, np.linspace(1e-6, 4e-6, 200)
+    model = NoisyLinearModel(basis.analyze(K), 0 * K, np.zeros(200), 0.0)
+    kept = _compress_system(model, basis, noise, size).matrix
+    lost = size**2 * (np.sum(K**2 / noise[:, None], axis=0) - np.sum(kept**2, axis=0))
+    assert lost.max() < SETTINGS.faint_remainder
+    assert len(kept) < 150
 
 
 def test_peaks_do_not_hide_a_dip():

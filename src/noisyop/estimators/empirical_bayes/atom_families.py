@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d
 
 from noisyop._typing import Array
+from noisyop.estimators.empirical_bayes.atom_search import Design
 from noisyop.linalg.dense import transposed
 from noisyop.linalg.reuse import reusable
 from noisyop.wavelets.basis import Basis
@@ -29,13 +30,16 @@ class Family:
     order: int
     width: float = 0.0
 
-    def design(self, sharp: Array) -> Array:
-        """K's action on each atom, one a row, from its action on the unblurred ones."""
-        for axis, side in enumerate(self.shape if self.width else ()):
-            layout, blurred = (math.prod(self.shape[:axis]), side, -1), np.empty(sharp.shape)
-            _blur(sharp[:-1].reshape(layout), self.width, out=blurred[:-1].reshape(layout))
-            blurred[-1], sharp = sharp[-1], blurred
-        return sharp
+    def design(self, sharp: Design) -> Design:
+        """K's action on the atoms, from its action on the unblurred ones."""
+        if not self.width:
+            return sharp
+        rows = sharp.rows
+        for axis, side in enumerate(self.shape):
+            layout, blurred = (math.prod(self.shape[:axis]), side, -1), np.empty(rows.shape)
+            _blur(rows[:-1].reshape(layout), self.width, out=blurred[:-1].reshape(layout))
+            blurred[-1], rows = rows[-1], blurred
+        return Design(rows)
 
     def samples(self, atoms: list[int]) -> Array:
         """A row for each of these atoms."""
@@ -52,14 +56,11 @@ class Family:
         return np.where(index[:, None] == size, constant, rows / _unit(self.order, size))
 
 
-def sharp_designs(K: Array, basis: Basis, noise: Array) -> list[Array]:
-    """K's action on the unblurred atoms of each order, over the noise's standard deviation.
-
-    An image has only spikes.
-    """
-    spikes = np.empty((basis.size + 1, len(K)))
-    np.multiply(_on_samples(K, basis), noise**-0.5, out=spikes[:-1])
-    designs, of_constant = [spikes], spikes[:-1].sum(axis=0)
+@reusable
+def sharp_designs(K: Array, basis: Basis) -> tuple[Design, ...]:
+    """K's action on the unblurred atoms of each order. An image has only spikes."""
+    spikes = np.vstack([transposed(basis.synthesize(K)), np.zeros(len(K))])
+    designs, of_constant = [spikes], spikes.sum(axis=0)
     spikes[-1] = of_constant / basis.size
     for order in (1, 2) if basis.d == 1 else ():
         design = designs[-1] / _unit(order, basis.size)
@@ -67,12 +68,7 @@ def sharp_designs(K: Array, basis: Basis, noise: Array) -> list[Array]:
             design[place] += design[place + 1]
         design[-1] = of_constant
         designs.append(design)
-    return designs
-
-
-@reusable
-def _on_samples(K: Array, basis: Basis) -> Array:
-    return transposed(basis.synthesize(K))
+    return tuple(map(Design, designs))
 
 
 def _unit(order: int, size: int) -> int:

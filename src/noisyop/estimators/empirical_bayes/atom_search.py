@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -13,29 +13,38 @@ from noisyop.estimators.empirical_bayes.settings import SETTINGS
 
 
 @dataclass(frozen=True)
-class AtomRegression:
-    """data = weights @ design + unit noise. It remembers the rows of its Gram matrix."""
+class Design:
+    """K's action on each atom, one a row. It remembers the rows of its Gram matrix."""
 
-    design: Array  # a row for each atom
+    rows: Array
+    _known: dict[int, Array] = field(default_factory=dict, init=False)
+
+    @cached_property
+    def squared_norms(self) -> Array:
+        return np.asarray(np.vecdot(self.rows, self.rows))
+
+    def gram(self, atoms: list[int]) -> Array:
+        # One at a time, so that a row's rounding does not depend on what else was asked for.
+        for atom in set(atoms) - self._known.keys():
+            self._known[atom] = self.rows @ self.rows[atom]
+        return np.array([self._known[atom] for atom in atoms])
+
+    def weighted(self, weights: Array) -> "Design":
+        """With each datum's column times its weight."""
+        return self if np.all(weights == 1) else Design(self.rows * weights)
+
+
+@dataclass(frozen=True)
+class AtomRegression:
+    """data = weights @ design + unit noise."""
+
+    design: Design
     data: Array
     log_noise: float  # the sum of the data's log variances
 
     @cached_property
-    def squared_norms(self) -> Array:
-        return np.asarray(np.vecdot(self.design, self.design))
-
-    @cached_property
     def projections(self) -> Array:
-        return np.asarray(self.design @ self.data)
-
-    def gram(self, atoms: list[int]) -> Array:
-        for atom in set(atoms) - self._known.keys():
-            self._known[atom] = self.design @ self.design[atom]
-        return np.array([self._known[atom] for atom in atoms])
-
-    @cached_property
-    def _known(self) -> dict[int, Array]:
-        return {}
+        return np.asarray(self.design.rows @ self.data)
 
 
 class Support:
@@ -43,10 +52,10 @@ class Support:
 
     def __init__(self, regression: AtomRegression, atoms: list[int], variance: float) -> None:
         self.regression, self.atoms, self.variance = regression, atoms, variance
-        (count, m), k = regression.design.shape, len(atoms)
+        (count, m), k = regression.design.rows.shape, len(atoms)
         # The QR factors of the atoms and the data, with the prior as k further equations.
         stacked = np.zeros((k + 1, m + k))
-        stacked[:k, :m], stacked[k, :m] = regression.design[atoms], regression.data
+        stacked[:k, :m], stacked[k, :m] = regression.design.rows[atoms], regression.data
         np.fill_diagonal(stacked[:, m:], variance**-0.5)
         triangle = np.triu(lapack.dgeqrf(stacked.T, overwrite_a=True)[0][: k + 1])
         self.inverse: Array = lapack.dtrtri(triangle[:k, :k])[0]
@@ -58,7 +67,8 @@ class Support:
 
     @cached_property
     def residual(self) -> Array:
-        return np.asarray(self.regression.data - self.weights @ self.regression.design[self.atoms])
+        regression = self.regression
+        return np.asarray(regression.data - self.weights @ regression.design.rows[self.atoms])
 
     @property
     def charged_evidence(self) -> float:
@@ -67,7 +77,7 @@ class Support:
         Many faint atoms can outdo a smooth prior on a signal that is only roughly sparse, such as
         narrow peaks with tails. But they estimate it worse, and their band misses what they omit.
         """
-        return self.log_evidence - len(self.atoms) * math.log(len(self.regression.design))
+        return self.log_evidence - len(self.atoms) * math.log(len(self.regression.design.rows))
 
     @cached_property
     def overlaps(self) -> Array:
@@ -80,7 +90,7 @@ class Support:
 
         There is a row for each i, and a last one for beside them all.
         """
-        norms, k = self.regression.squared_norms, len(self.atoms)
+        norms, k = self.regression.design.squared_norms, len(self.atoms)
         lengths = np.sqrt(np.vecdot(self.inverse, self.inverse))
         explained = np.einsum("ij,ij->j", self.overlaps, self.overlaps)
         # Row i is the direction that the i-th atom alone spans.
@@ -104,13 +114,13 @@ class Support:
 
     @cached_property
     def _gram(self) -> Array:
-        return self.regression.gram(self.atoms)
+        return self.regression.design.gram(self.atoms)
 
     def _pull(self) -> Array:
         """The residual's product with each candidate, from the Gram matrix if rounding allows."""
         regression = self.regression
         if regression.data @ regression.data > SETTINGS.gram_limit:
-            return np.asarray(regression.design @ self.residual)
+            return np.asarray(regression.design.rows @ self.residual)
         return np.asarray(regression.projections - self.weights @ self._gram)
 
     def improved(self, most: int) -> "Support | None":
@@ -139,7 +149,7 @@ class Support:
 
     def _joint_moves(self) -> Iterator[list[int]]:
         """Gauss-Newton steps in all places at once, where moving any one alone would lose."""
-        design, atoms = self.regression.design, np.array(self.atoms)
+        design, atoms = self.regression.design.rows, np.array(self.atoms)
         last = len(design) - 2  # then comes the constant
         free = atoms <= last
         ahead, behind = np.minimum(atoms[free] + 1, last), np.maximum(atoms[free] - 1, 0)
@@ -155,7 +165,7 @@ class Support:
 
 def search_atoms(regression: AtomRegression, most: int, start: list[int] | None = None) -> Support:
     """The likeliest set of at most so many atoms that a greedy search finds."""
-    norms, pull = regression.squared_norms + 1e-300, regression.projections
+    norms, pull = regression.design.squared_norms + 1e-300, regression.projections
     first = int(np.argmax(pull**2 / norms))
     support = Support(regression, start or [first], (pull[first] / norms[first]) ** 2 + 1e-100)
     for _ in range(SETTINGS.moves_per_atom * most):

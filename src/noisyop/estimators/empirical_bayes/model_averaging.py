@@ -105,7 +105,8 @@ def average_with_peaks(
     The second item is whether it favours the bells.
     """
     sizes, sign = np.abs(free.mean), np.sign(np.sum(free.mean**3))
-    if basis.size > SETTINGS.peak_samples or not _may_be_peaks(free, sign):
+    is_too_exact = noise.min() < SETTINGS.nonnegative_floor  # rounding would pick the bells
+    if basis.size > SETTINGS.peak_samples or is_too_exact or not _may_be_peaks(free, sign):
         return free, False
     # Wavelets stand in for the singular vectors here, which are slow to find.
     gains = np.sqrt(np.einsum("ij,ij,i->j", model.K, model.K, 1 / noise))
@@ -160,14 +161,17 @@ def _fit_positive_shapes(
 def _compress_system(
     model: NoisyLinearModel, basis: Basis, noise: Array, size: float
 ) -> _Compressed:
+    """Drop the last singular directions, as far as no f with sum |f| = size would show in them."""
     weights = noise**-0.5
     left, sigma, right = np.linalg.svd(model.K * weights[:, None], full_matrices=False)
-    passed = sigma * size > SETTINGS.faint_direction
+    matrix = basis.synthesize(sigma[:, None] * right)
+    # A single spike shows the most. These are its squares in each direction and all later ones.
+    shown = size**2 * np.cumsum(matrix[::-1] ** 2, axis=0)[::-1].max(axis=1)
+    passed = shown > SETTINGS.faint_remainder
     whole = model.g * weights
     data = whole @ left[:, passed]
     rest = whole - left[:, passed] @ data
-    matrix = basis.synthesize(sigma[passed, None] * right[passed])
-    return _Compressed(matrix, data, float(-(rest @ rest + np.log(noise).sum()) / 2))
+    return _Compressed(matrix[passed], data, float(-(rest @ rest + np.log(noise).sum()) / 2))
 
 
 def _sparse_posterior(

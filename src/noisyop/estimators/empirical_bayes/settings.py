@@ -30,6 +30,7 @@ class CostLimits:
     negligible_weight: float = 20.0  # a prior whose log weight is so far behind is dropped
     negligible_sparse_weight: float = 10.0
     faint_direction: float = 0.03  # in which all of f would show less than this, beside unit noise
+    faint_remainder: float = 1.0  # the most that f may add to the squares of all dropped data
     faint_atom: float = 1e-3  # an unused one whose prior adds less than this to the noise
     newton_steps: int = 100
     most_atoms: int = 64  # spikes, jumps or kinks

@@ -51,17 +51,19 @@ def fit_sharp_priors(model: NoisyLinearModel, basis: Basis, smooth: EvidenceFit)
     most = min(int(resolved * SETTINGS.atoms_per_direction), SETTINGS.most_atoms, basis.size // 4)
     if most < 1:
         return None
-    designs = sharp_designs(model.K, basis, noise)
+    # The atoms' weights are in this unit. So data sets whose rows are equally noisy share designs.
+    unit = math.sqrt(noise.min())
+    designs = [each.weighted(unit / np.sqrt(noise)) for each in sharp_designs(model.K, basis)]
 
     def fit(family: Family, start: list[int] | None = None, most: int = most) -> Support:
         """The operator's noise acts on the sharp f, which has far more fine detail."""
         design, own = family.design(designs[family.order]), noise
         start = start if start and len(start) <= most else None
         for _ in range(2):
-            weighted = design if own is noise else design * np.sqrt(noise / own)
+            weighted = design.weighted(np.sqrt(noise / own))
             regression = AtomRegression(weighted, model.g / np.sqrt(own), np.log(own).sum())
             support = search_atoms(regression, most, start)
-            f = basis.analyze(support.weights @ family.samples(support.atoms))
+            f = basis.analyze(unit * support.weights @ family.samples(support.atoms))
             earlier, own, start = own, np.maximum(noise, model.noise(f**2)), support.atoms
             if np.log(own / earlier).max() < SETTINGS.noise_drift:
                 break
@@ -88,7 +90,7 @@ def fit_sharp_priors(model: NoisyLinearModel, basis: Basis, smooth: EvidenceFit)
             tried.append(each)
     top = max(each.evidence for each in tried)
     kept = [each for each in tried if each.evidence > top - SETTINGS.blur_allowance]
-    posteriors = [_posterior(each.support, each.family) for each in kept]
+    posteriors = [_posterior(each.support, each.family, unit) for each in kept]
     residual, count = leader.support.residual, len(leader.support.atoms)
     has_misfit = significant_excess_variance(np.mean(residual**2), len(residual))
     return SharpFit(
@@ -151,12 +153,12 @@ def _blurred(last: _Tried, fit: _Fitter, width: float, to_beat: float) -> Iterat
         width *= SETTINGS.blur_ratio ** (1 + (last.evidence < to_beat - SETTINGS.blur_patience))
 
 
-def _posterior(support: Support, family: Family) -> ModelPosterior:
+def _posterior(support: Support, family: Family, unit: float) -> ModelPosterior:
     """Gaussian given the set, plus the spread over each atom's place and over one more atom."""
     (gains, weights), k = support.candidates, len(support.atoms)
     likely = np.argsort(-gains, axis=1)[:, : SETTINGS.places]
     odds = np.take_along_axis(gains, likely, axis=1)
-    listed, size = family.samples([*support.atoms, *likely.ravel()]), math.prod(family.shape)
+    listed, size = unit * family.samples([*support.atoms, *likely.ravel()]), math.prod(family.shape)
     chosen, others = listed[:k], listed[k:].reshape(*likely.shape, size)
     mean, roots = support.weights @ chosen, [support.inverse.T @ chosen]
     for index in range(k):
