@@ -126,6 +126,34 @@ def test_what_is_wrong_is_named_with_file_and_line(content, message, saved):
 
 
 @pytest.mark.parametrize(
+    ("text", "place"),
+    [
+        ("1500;0,5\n1600;3,25\n1700;-4.449\n1800;2,75\n", "line 3, column 2"),
+        ("0,5;3,25;4.449;2,75;1,5\n", "line 1, column 3"),
+        ("0.5\t1.5\n3.25\t0.5\n4,449\t2.5\n2.75\t0.5\n", "line 3, column 1"),
+        ("f\n" + "0,05\n3,25\n" * 500 + "4.449\n" + "0,5\n3,25\n" * 500, "line 1002, column 1"),
+    ],
+    ids=["beside an axis", "row", "among points", "long"],
+)
+def test_a_slip_of_the_decimal_mark_is_not_read_as_thousands(text, place, saved):
+    with pytest.raises(InputError, match=f"{place}: .* another decimal mark"):
+        read(saved(text), "matrix")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0,5;987\n0,25;4.449\n0,75;12\n0,5;8\n",
+        "0,5;1.987,5\n0,25;4.449\n0,75;12,5\n0,5;8\n",
+        '0.5,987\n0.25,"4,449"\n0.75,12\n0.5,8\n',
+        "Version;1.234\n\nx;f\n0,5;9,5\n0,25;4.449,0\n0,75;12\n0,5;8\n",
+    ],
+)
+def test_thousands_are_read_where_their_column_bears_them_out(text, saved):
+    assert read(saved(text), "matrix").values[1, 1] == 4449
+
+
+@pytest.mark.parametrize(
     ("content", "decimal"),
     [
         ('"1.5","-2"\n"7","0.25"\n', None),

@@ -28,6 +28,7 @@ _GROUPED = {
     "point": re.compile(r"[-+]?[1-9]\d{0,2}([, '’\xa0\u202f]\d{3})+(\.\d*)?"),
     "comma": re.compile(r"[-+]?[1-9]\d{0,2}([. '’\xa0\u202f]\d{3})+(,\d*)?"),
 }
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # a fraction, or thousands
 _TYPOGRAPHIC = {0x2212: "-", 0x2013: "-"} | {ord(x) + 0xFEE0: x for x in "+,-.0123456789"}  # wide
 _LOOKALIKES = str.maketrans("OolI", "0011")
 _PLAIN = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+))(?:[eEdDqQ]([-+]?\d+)|([-+]\d{3}))?")
@@ -110,6 +111,7 @@ class Row:
     line: int
     values: Array  # NaN where a cell gives no finite number
     odd: dict[int, str]  # those cells
+    thousands: dict[int, str]  # the cells that the other decimal mark would make a fraction
     whole: bool  # every number is written as an integer
     first: str
     span: int  # the number of cells, with the empty ones at the end
@@ -124,12 +126,14 @@ class Row:
             with suppress(ValueError):  # the quick way, which clean rows take
                 plain = cells if decimal == "point" else [cell.replace(",", ".") for cell in cells]
                 values = np.array(plain, dtype=float)
+        thousands = {}
         if values is None:
             values = np.array([parse(cell, decimal) for cell in cells], dtype=float)
+            large = map(int, np.flatnonzero(np.abs(values) >= 1000))
+            thousands = {at: cells[at] for at in large if _EITHER.fullmatch(cells[at])}
         odd = {int(column): cells[column] for column in np.flatnonzero(~np.isfinite(values))}
-        return cls(
-            line, values, odd, not re.search(r"\d[.,eEdD]|[.,]\d", joined[:2000]), cells[0], span
-        )
+        whole = not re.search(r"\d[.,eEdD]|[.,]\d", joined[:2000])
+        return cls(line, values, odd, thousands, whole, cells[0], span)
 
     def __len__(self) -> int:
         return len(self.values)

@@ -47,6 +47,7 @@ def find_table(
     labels -= margins.is_partly_filled(labels, body, values)
     columns = [column for column in range(width) if column not in labels]
     _square_off(body, width, padded=bool(names), columns=columns)
+    _doubt_thousands(body, values)
     is_axis = numeric_header and columns[0] in rows[start - 1].odd and len(columns) > 1
     has_index = is_axis or margins.is_index(body[0], values, columns, names, is_matrix, whole)
     index = columns.pop(0) if has_index else None
@@ -162,6 +163,21 @@ def _square_off(rows: list[Row], width: int, padded: bool, columns: list[int]) -
                 f"line {row.line}: ragged row, with {len(row)} values where the others have "
                 f"{width}. Fill in what is missing, or start the line with #."
             )
+
+
+def _doubt_thousands(rows: list[Row], values: Array) -> None:
+    """Among small numbers with decimal commas, 4.449 is likelier a slip than a thousand times them.
+
+    So it counts as no number, unless its column is of whole numbers or has another that is large.
+    """
+    doubtful = Counter(column for row in rows for column in row.thousands)
+    for column, count in doubtful.items():
+        beside, own = (values[:, column], count) if len(values) > 1 else (values, doubtful.total())
+        beside = beside[np.isfinite(beside)]
+        if np.any(beside % 1) and np.sum(np.abs(beside) >= 1000) == own:
+            for row in rows:
+                if column in row.thousands:
+                    row.odd[column] = row.thousands[column]
 
 
 def _notes(
