@@ -43,14 +43,16 @@ def data_sets(_: Path, sets: int = 100, singles: int = 5) -> Iterator[Result]:
         K, G = _blurred_bumps(n, sets)
         solve = partial(noisyop.solve, K, method=method)
         solve(G[0])  # the first call fills the caches of all
-        alone = sum(seconds(_with(CORES, partial(solve, g))) for g in G[:singles]) / singles
-        together = seconds(_with(CORES, partial(solve, G, each=True)))
-        yield at_most(f"{sets} data sets, {n} x {n}, `{method}`", "one solve", together, alone, 15)
+        works = partial(solve, G, each=True), *(partial(solve, g) for g in G[:singles])
+        together, *alone = side_by_side(*(_with(CORES, work) for work in works), rounds=3)
+        work = f"{sets} data sets, {n} x {n}, `{method}`"
+        yield at_most(work, "one solve", together, float(np.mean(alone)), 15)
 
     K, G = _blurred_bumps(128, 10 * sets)
     many, few = (_with(CORES, partial(noisyop.solve, K, x, each=True)) for x in (G, G[:sets]))
     work, rival = f"{len(G):,} data sets, 128 x 128, `auto`", f"ten times {sets}"
-    yield at_most(work, rival, seconds(many), 10 * seconds(few), _SCATTER)
+    before, together, after = seconds(few), seconds(many), seconds(few)  # the machine drifts
+    yield at_most(work, rival, together, 10 * (before + after) / 2, _SCATTER)
     yield at_most("their memory", rival, peak_memory(many), 10 * peak_memory(few), _SCATTER, "MiB")
 
 
