@@ -48,6 +48,12 @@ def test_a_familys_design_is_the_operator_on_its_samples(shape, order, width):
     np.testing.assert_allclose(design[atoms], family.samples(atoms) @ K.T, atol=1e-10)
 
 
+def test_the_designs_that_data_sets_share_cannot_be_changed():
+    basis = noisyop.Basis((200,))
+    designs = sharp_designs(basis.analyze(K), basis)
+    assert [design.rows.flags.writeable for design in designs] == [False] * 3
+
+
 def test_the_gain_of_each_move_is_the_change_in_evidence():
     rng = np.random.default_rng(1)
     regression = AtomRegression(

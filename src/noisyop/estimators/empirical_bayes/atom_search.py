@@ -19,6 +19,9 @@ class Design:
     rows: Array
     _known: dict[int, Array] = field(default_factory=dict, init=False)
 
+    def __post_init__(self) -> None:
+        self.rows.flags.writeable = False  # data sets share them, and what is remembered of them
+
     @cached_property
     def squared_norms(self) -> Array:
         return np.asarray(np.vecdot(self.rows, self.rows))
