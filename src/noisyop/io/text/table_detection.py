@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -169,15 +169,19 @@ def _doubt_thousands(rows: list[Row], values: Array) -> None:
     """Among small numbers with decimal commas, 4.449 is likelier a slip than a thousand times them.
 
     So it counts as no number, unless its column is of whole numbers or has another that is large.
+    A table of one row is judged as one column.
     """
-    doubtful = Counter(column for row in rows for column in row.thousands)
-    for column, count in doubtful.items():
-        beside, own = (values[:, column], count) if len(values) > 1 else (values, doubtful.total())
+    is_one_row = len(values) == 1
+    doubtful = defaultdict[int, list[tuple[Row, int]]](list)
+    for row in rows:
+        for column in row.thousands:
+            doubtful[0 if is_one_row else column].append((row, column))
+    for at, cells in doubtful.items():
+        beside = values[at] if is_one_row else values[:, at]
         beside = beside[np.isfinite(beside)]
-        if np.any(beside % 1) and np.sum(np.abs(beside) >= 1000) == own:
-            for row in rows:
-                if column in row.thousands:
-                    row.odd[column] = row.thousands[column]
+        if np.any(beside % 1) and np.sum(np.abs(beside) >= 1000) == len(cells):
+            for row, column in cells:
+                row.odd[column] = row.thousands[column]
 
 
 def _notes(
