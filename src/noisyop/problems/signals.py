@@ -18,7 +18,7 @@ from noisyop.wavelets.basis import Basis
 
 BUILT_IN = (
     "ball besov blocks bumps cusp dense density doppler file heavisine hills least_favourable "
-    "phantom ramp scale_free source sparse spectral tent"
+    "phantom power_law ramp scale_free source sparse spectral tent"
 )
 FAMILIES = {"dense": ("dense", "spread"), "sparse": ("sparse", "spike")}  # how their names begin
 
@@ -98,6 +98,18 @@ def spectral(basis: Basis, *, s: Positive, amplitude: Positive = 1.0) -> Array:
     """
     k = np.linalg.norm(basis.frequencies(), axis=0)
     return _sum_of_waves(basis, amplitude * np.maximum(2 * k, 1) ** -(s + basis.d / 2))
+
+
+def power_law(basis: Basis, *, s: Positive, amplitude: Positive = 1.0) -> Array:
+    """Least favourable for a filter of frequencies: waves of size amplitude max(|k|, 1)^-(s + d/2).
+
+    Notes
+    -----
+    ``spectral`` has a constant that is 2^(s + d/2) times its first waves. The bias of that constant
+    falls fast, and hides the rest from a fit, and from a rule that chooses its smoothing.
+    """
+    k = np.linalg.norm(basis.frequencies(), axis=0)
+    return _sum_of_waves(basis, amplitude * np.maximum(k, 1) ** -(s + basis.d / 2))
 
 
 def scale_free(basis: Basis, *, s: Positive, amplitude: Positive = 1.0) -> Array:

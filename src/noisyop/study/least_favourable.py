@@ -42,7 +42,7 @@ def _hardest(study: Study, methods: Iterable[sizes.Untuned]) -> str:
         return "scale_free" if is_convolution else "source"
     setting = Setting(study.s, study.p, t or 1, study.d)
     if t is None or any(sizes.tune(method, setting).is_damped for method in methods):
-        return "spectral" if is_convolution else "source"
+        return "power_law" if is_convolution else "source"
     return "source" if diagnose(K).violations else "dense"
 
 

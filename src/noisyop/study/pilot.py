@@ -15,6 +15,7 @@ import numpy as np
 from noisyop._typing import Array
 from noisyop.limits import PILOT_COEFFICIENTS
 from noisyop.linalg.reuse import reusing
+from noisyop.observation import Observation, relabelled
 from noisyop.operators.galerkin import GalerkinOperator, Rectangular
 from noisyop.study.attempts import Watchdog, attempt
 from noisyop.study.batches import Status
@@ -26,8 +27,8 @@ from noisyop.theorems import Setting
 _STRIDE = 0.38  # of an expected step, so that a method's own steps are met at ever new phases
 _MOST_STRIDES = 40  # in each direction
 _STUCK = 8  # strides without a change
-_PAIRS = 4  # of draws, unless the first two show that the data do not steer the method
-_ALIKE = 0.01  # of the bias: the most by which the means of those two then differ
+_PAIRS = 4  # of draws, unless the first shows that the method is linear
+_ALIKE = 0.01  # of the bias: the most by which its mean then differs from the answer without noise
 _STRAIGHT = 0.2  # levels of scatter round the line. Whole steps have 0.29, and a cut-off half that
 _LEAST_GROWTH = 0.25  # of the expected one
 _DIGITS = 47  # binary ones, of a double's 53: so rounding stays under 2% of the bias
@@ -226,22 +227,31 @@ class Pilot:
         A level of which it keeps the share x counts 3 x^2 - 2 x^3, which is x but for the tails.
         """
         f = self._simulation.turned(self._simulation.truth(0))
-        means = [self._mean_of_pair(draw, delta, epsilon) for draw in range(2)]
-        if np.linalg.norm(means[0] - means[1]) > _ALIKE * np.linalg.norm(means[0] - f):
-            means += [self._mean_of_pair(draw, delta, epsilon) for draw in range(2, _PAIRS)]
+        means = [self._mean_of_pair(0, delta, epsilon)]
+        # A rule may choose alike in all draws, and yet choose otherwise from data without noise.
+        exact = self._estimate(relabelled(self._simulation.observer(0)(0.0, 0.0), delta, epsilon))
+        allowed = _ALIKE * np.linalg.norm(means[0] - f)
+        if exact is None or np.linalg.norm(means[0] - exact) > allowed:
+            means += [self._mean_of_pair(draw, delta, epsilon) for draw in range(1, _PAIRS)]
             self._reads_data = True
         energy = np.bincount(self._basis.levels, f**2).clip(1e-300)
         kept = np.array([np.bincount(self._basis.levels, x * f) / energy for x in means]).clip(0, 1)
         return float(np.median(np.sum(3 * kept**2 - 2 * kept**3, axis=1)) - 1)
 
     def _mean_of_pair(self, draw: int, delta: float, epsilon: float) -> Array:
-        mean = np.zeros(self._basis.size)
-        for observation in self._simulation.pair_with_exact_operator(draw, delta, epsilon):
-            outcome = attempt(self._estimator, observation, {"level": None}, self._watchdog)
-            if outcome.status != Status.OK:
-                raise _Failed
-            mean[: len(outcome.estimate.coefficients)] += outcome.estimate.coefficients / 2
-        return self._simulation.turned(mean)
+        one, mirror = map(
+            self._estimate, self._simulation.pair_with_exact_operator(draw, delta, epsilon)
+        )
+        if one is None or mirror is None:
+            raise _Failed
+        return (one + mirror) / 2
+
+    def _estimate(self, observation: Observation) -> Array | None:
+        outcome = attempt(self._estimator, observation, {"level": None}, self._watchdog)
+        if outcome.status != Status.OK:
+            return None
+        found = outcome.estimate.coefficients
+        return self._simulation.turned(np.pad(found, (0, self._basis.size - len(found))))
 
 
 def _fit_curve(found: Array, expected_step: float, reads_data: bool) -> ResolutionCurve | None:
