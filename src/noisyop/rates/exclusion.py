@@ -64,18 +64,14 @@ def screen_variance(variance: Term, result: Pooled, signal: Signal) -> list[str]
     )
 
 
-def screen_data_driven(bias: Term, variance: Term, result: Pooled, signal: Signal) -> list[str]:
-    """Where a rule that reads the data shows something else than its rate.
+def screen_overrun(bias: Term, result: Pooled, signal: Signal) -> list[str]:
+    """Where the grid holds back a rule that reads the data.
 
-    A pilot leaves it two levels of room. If it keeps much of the last, the grid holds it back. And
-    its variance is a sum of many squares, so only rare bad choices can leave that uncertain.
+    A pilot leaves it two levels of room, so it should keep little of the last.
     """
     last = result.mean_level.round().astype(int)
     lost = bias.levels[np.arange(len(last)), last] / signal.observed_energy[last].clip(1e-300)
-    return _first_reason(
-        cap=lost < (1 - OVERRUN_SHARE) ** 2,
-        outlier=variance.standard_error > BIAS_ERROR * variance.value,
-    )
+    return _first_reason(cap=lost < (1 - OVERRUN_SHARE) ** 2)
 
 
 def noisy_at_cap(result: Pooled, signal: Signal) -> Mask:

@@ -12,6 +12,7 @@ from noisyop._typing import Array
 from noisyop.rates.risk import Term
 
 _SHARPNESS = 8  # of the soft maximum. The maximum itself has a kink wherever it changes hands
+_MOST_OVER_MEDIAN = 3  # a sum of eight equal squares of noise exceeds this in one draw of 200
 
 
 def slowest_bias(bias: Term, energy: Array, usable: list[int]) -> Term:
@@ -38,6 +39,12 @@ def slowest_bias(bias: Term, energy: Array, usable: list[int]) -> Term:
 def variance_below_cut_off(variance: Term, bias: Term, energy: Array) -> Term:
     """Its levels, weighted by the method's squared filter (1 - sqrt(b_j / E_j))^2."""
     return Term(variance.by_level * (1 - np.sqrt(_lost_share(bias, energy))) ** 2)
+
+
+def winsorized(term: Term) -> Term:
+    """With no draw's share above three times the median one at its noise level."""
+    most = _MOST_OVER_MEDIAN * np.median(term.shares, axis=0)
+    return Term(term.by_level * np.minimum(most / term.shares.clip(1e-300), 1)[..., None])
 
 
 def _lost_share(bias: Term, energy: Array) -> Array:

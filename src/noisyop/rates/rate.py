@@ -9,25 +9,15 @@ import numpy as np
 
 from noisyop._typing import Array
 from noisyop.problems.losses import load_loss
-from noisyop.rates.advice import Advice, Advisor, Obstacle
+from noisyop.rates.advice import Advice, Obstacle
 from noisyop.rates.claims import Claim
-from noisyop.rates.exclusion import (
-    either,
-    noisy_at_cap,
-    screen,
-    screen_bias,
-    screen_data_driven,
-    screen_start,
-    screen_unresolved_bias,
-    screen_variance,
-)
+from noisyop.rates.curves import CurveFits, Curves
 from noisyop.rates.lower_bound import LowerBound
-from noisyop.rates.parts import slowest_bias, variance_below_cut_off
-from noisyop.rates.risk import Pooled, Term
-from noisyop.rates.slopes import Curve, Interval, Steps
+from noisyop.rates.risk import Pooled
+from noisyop.rates.slopes import Interval
 from noisyop.rates.smoothness import Signal
 from noisyop.rates.tables import RateRow, RiskRow
-from noisyop.rates.verdict import CurveFit, Judgement, fit_term, fit_total, judge, slowest, usable
+from noisyop.rates.verdict import CurveFit, Judgement, judge, slowest
 from noisyop.study.grid_check import find_dependence
 from noisyop.study.specs import Method, Study
 from noisyop.theorems import RATES, Setting, minimax, rate_of
@@ -42,16 +32,6 @@ _BELOW_THE_BOUND = (
     "family, so the method uses something that this one has and others lack, such as a sparse "
     "operator, or tuning that knows the truth."
 )
-
-
-@dataclass(frozen=True)
-class CurveFits:
-    """The fits on one signal or family. ``terms`` has the bias and the variance, or their parts."""
-
-    points: list[int]  # among the method's noise levels
-    total: CurveFit
-    terms: dict[str, CurveFit]
-    advisor: Advisor
 
 
 @dataclass(frozen=True)
@@ -82,7 +62,7 @@ def measure_rate(
         points = [k for k, pair in enumerate(study.noise) if method.point(pair).curve == family]
         alone = replace(study, noise=tuple(study.noise[k] for k in points), methods={label: method})
         own = result.take(points), covariance[np.ix_(points, points)]
-        curves[family] = CurveFits(points, *_fit_curves(alone, *own, claim, signal, not dependence))
+        curves[family] = Curves(alone, *own, claim, signal, settles=not dependence).fits(points)
 
     def judged_on(families: Iterable[str]) -> tuple[dict[str, CurveFit], Judgement]:
         terms = {
@@ -107,76 +87,6 @@ def measure_rate(
 
 def _of_family(term: str, family: str) -> str:
     return f"{term} on the {family} signals" if family else term
-
-
-def _fit_curves(
-    study: Study, result: Pooled, covariance: Array, claim: Claim, signal: Signal, settles: bool
-) -> tuple[CurveFit, dict[str, CurveFit], Advisor]:
-    """``study`` has one method, and the noise levels of one signal or family."""
-    (method,), tolerance = study.methods.values(), claim.tolerance or study.tolerance
-    values = np.array([claim.rate.function(*pair) for pair in study.noise])
-    x, steps, phases = np.log(values.clip(1e-300)), claim.steps, method.phases
-    stretch = tolerance / study.tolerance  # the fits are made where the tolerance is the study's
-    x *= stretch
-    if (planned := method.point(study.noise[0])) in method.points:  # placed by its own steps
-        phases = planned.phases
-        steps = Steps(phases * float(np.ptp(x)) / (len(x) - 1), planned.known_steps)
-    phase = np.arange(len(x)) % (phases if steps.known else 1)
-    excluded = either(["" if value else "no noise" for value in values], screen(result, signal))
-    rmse = np.log(result.mse.clip(1e-300)) / 2
-    curve = Curve(x, rmse, covariance, result.draws, study.confidence, phase)
-    total = fit_total(curve, excluded, steps, study.tolerance, phases).times(stretch)
-
-    excluded = either(excluded, screen_start(result, signal, known_steps=steps.known))
-    # A method that settles on finer grids has a rate of its own, which the noise of K hides here.
-    for point in result.grid_check.ends_early if settles and result.grid_check.trials else ():
-        excluded[point] = excluded[point] or "coarse"
-
-    if planned.piloted and planned.level and not planned.linear and result.bias.has_levels:
-        parts = result.mirrored or (result.bias, result.variance)
-        excluded = either(excluded, screen_data_driven(*parts, result, signal))
-
-    def fit(term: Term, reasons: list[str]) -> CurveFit:
-        return fit_term(_of_term(curve, term), reasons, steps, study.tolerance).times(stretch)
-
-    def fit_bias(bias: Term) -> CurveFit:
-        reasons = either(excluded, screen_bias(bias, result, signal))
-        if method.may_shrink and bias.has_levels:
-            # A pilot's levels are kept near the truth's grid, so the signal is continued beyond it.
-            unresolved = np.eye(len(signal.observed_energy))[-1] * signal.unresolved
-            whole = Term(bias.by_level + unresolved * result.piloted[:, None])
-            energy = signal.observed_energy + unresolved * result.piloted.any()
-            bias = slowest_bias(whole, energy, usable(reasons))
-            reasons = either(reasons, screen_unresolved_bias(bias))
-        return fit(bias, reasons)
-
-    by_pairs = result.mirrored if result.piloted.all() else None
-    bias, variance = by_pairs or (result.bias, result.variance)
-    reasons = either(excluded, screen_variance(variance, result, signal))
-    terms = {"bias": fit_bias(bias), "variance": fit(variance, reasons)}
-    if method.parameters.get("level") == "damped" and planned.level is None and bias.has_levels:
-        below = variance_below_cut_off(variance, bias, signal.observed_energy)
-        terms["variance below the cut-off"] = fit(below, reasons)
-    if result.at_a_point and load_loss(study.loss.name, study.loss.parameters).is_maximum:
-        # The maximum of the noise has log(x / x0) in place of log x, which flatters its slope.
-        logarithm = np.abs(np.log([max(pair) or 1 for pair in study.noise]))[:, None]
-        terms["variance at a point"] = fit(Term(result.at_a_point.by_level * logarithm), reasons)
-    if by_pairs and not planned.linear:
-        # The even part has noise in it too, which must not hide a mean error that is too slow.
-        # But that also grows for a while as a rule's choice settles, so it cannot condemn alone.
-        proper = fit_bias(result.bias)
-        if judge({"": proper}, claim.exponent, tolerance).verdict == "slower":
-            terms["bias proper"] = proper.reaching(terms["bias"])
-        # Such a rule may rebalance its terms once the smaller one matters. So nor can that one.
-        smaller = "bias" if bias.value[-1] < variance.value[-1] else "variance"
-        terms |= {x: fit.reaching(total) for x, fit in terms.items() if x.startswith(smaller)}
-    span = float(np.ptp(x[values > 0])) if values.any() else 0.0
-    floods = bool(noisy_at_cap(result, signal)[0])
-    return (
-        total,
-        terms,
-        Advisor(replace(study, tolerance=tolerance), steps, span, result.mean_level[-1], floods),
-    )
 
 
 def _overruled(
@@ -276,14 +186,6 @@ def with_bound(row: RateRow, risks: list[RiskRow], bound: LowerBound) -> RateRow
         bound_ratio=float(np.exp(np.mean(np.log(rmse / least)))),
         bound_remark=_BELOW_THE_BOUND.format(below, len(points)) if below else "",
     )
-
-
-def _of_term(curve: Curve, term: Term) -> Curve:
-    """The log of the term's square root, with its covariance by the delta method."""
-    value, count = np.nan_to_num(term.value).clip(1e-100), len(term.shares)
-    influence = (term.shares - term.value) / (2 * value)
-    covariance = influence.T @ influence / (count * (count - 1))
-    return replace(curve, y=np.log(value) / 2, covariance=covariance, replicates=count)
 
 
 def _ball(s: float, p: float) -> str:
