@@ -2,7 +2,7 @@
 
     python benchmarks/unseen.py [--seed N] [--count N] [--unstated] [--nonnegative] [--save FILE]
 
-Seeds up to 100 and the families of `DESIGN` had a part in the design. `--against FILE` compares
+Seeds up to 101 and the families of `DESIGN` had a part in the design. `--against FILE` compares
 with the answers that another version saved. The table is that of docs/auto.md.
 """
 
@@ -133,9 +133,25 @@ class Signals:
         u = self._widths(self._offsets(4, whole=True), 10, 40)
         return self._sum((u <= 0) * (1 + u).clip(0))
 
+    def absorption_lines(self):
+        depth = self._sum(1 / np.cosh(self._widths(self._offsets(), 1, 4).clip(-50, 50)))
+        return (1 + self.smooth()) * np.exp(-depth)
 
-DESIGN = [name for name in vars(Signals) if name[0] != "_"][:16]
-HELD_OUT = [name for name in vars(Signals) if name[0] != "_"][16:]
+    def tailing_peaks(self):
+        tail = np.exp(-self.x / self.rng.uniform(2, 8))
+        return np.convolve(self.lines(), tail / tail.sum())[: self.n] + 0.1 * self.x / self.n
+
+    def relaxing_steps(self):
+        u = self._widths(self._offsets(4), 1, 10).clip(0)
+        f = self._sum(1 - np.exp(-u), signed=True)
+        return f - f.min() + 0.2 * self.smooth()
+
+    def spikes_on_steps(self):
+        return self.spikes() + 0.3 * self.steps()
+
+
+DESIGN = [name for name in vars(Signals) if name[0] != "_"][:20]
+HELD_OUT = [name for name in vars(Signals) if name[0] != "_"][20:]
 MIXED = "jumps_on_a_wave", "spikes_on_a_drift", "lines_on_a_baseline", "edges_and_lines"
 
 
@@ -236,7 +252,7 @@ def table(found, against):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, default=101)
+    parser.add_argument("--seed", type=int, default=102)
     parser.add_argument("--count", type=int, default=len(OPERATORS), help="of each family")
     parser.add_argument("--unstated", action="store_true")
     parser.add_argument("--nonnegative", action="store_true")
@@ -247,7 +263,7 @@ if __name__ == "__main__":
     options = {"unstated": given.unstated, "nonnegative": given.nonnegative, "oracle": not other}
     found = {
         (family, index): measure(draw(family, index, given.seed), **options)
-        for family in DESIGN + HELD_OUT * (given.seed > 100)
+        for family in DESIGN + HELD_OUT * (given.seed > 101)
         for index in range(given.count)
     }
     for key in other.keys() & found.keys():
