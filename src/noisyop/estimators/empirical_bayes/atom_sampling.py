@@ -9,7 +9,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.special import logsumexp, softmax
 
 from noisyop._typing import Array
 from noisyop.estimators.empirical_bayes.atom_search import Laplace, Slot, Whitened, with_diagonal
@@ -29,6 +29,8 @@ from noisyop.uncertainty import Feature
 _CANDIDATES = 24  # of each rival kind, in a pool
 _ADDED = 2  # pools of further atoms
 _SWEEPS = 2
+_HALVINGS = 4
+_RATES = 4096  # draws from their prior
 
 
 class AtomDraws(NamedTuple):
@@ -50,7 +52,9 @@ def sample_atoms(
     """``resolution`` is the number of samples for each direction that the data show."""
     space, chains, count = model.space, SETTINGS.chains, len(likeliest.kinds)
     starts = _draw_jointly(model, likeliest, rng)
-    pools = [_rivals(model, likeliest, k, starts[k], rng) for k in range(count)]
+    slots = [Slot(model, likeliest, k) for k in range(count)]
+    pools = [_rivals(model, slot, start, rng) for slot, start in zip(slots, starts, strict=True)]
+    log_rates = _draw_log_rates(np.array([slot.by_kind for slot in slots]), rng)
     pools += [_additions(model, likeliest, rng) for _ in range(_ADDED)]
     edges = np.cumsum([1, *(len(pool.log_masses) for pool in pools)])
     nothing = Atoms(np.zeros(1, np.intp), np.zeros((1, space.d + 1)))  # number 0
@@ -67,6 +71,7 @@ def sample_atoms(
         for slot, pool in enumerate(pools):
             others, own = np.delete(state, slot, axis=1), np.arange(*edges[slot : slot + 2])
             odds = gibbs.log_odds(others, own) + pool.log_masses - too_high[own]
+            odds += log_rates[:, pool.atoms.kinds]
             scores = np.c_[np.zeros(chains), odds] + rng.gumbel(size=(chains, len(own) + 1))
             state[:, slot] = np.r_[0, own][scores.argmax(axis=1)]
     inverse, weights, _ = gibbs.regress(state)
@@ -102,12 +107,26 @@ class _Gibbs(NamedTuple):
         images, kinds = self.images[own], self.kinds[own]
         overlaps, whole = inverse @ (self.images[used] @ images.T)[which], np.vecdot(images, images)
         left = np.maximum(whole - np.einsum("sij,sij->sj", overlaps, overlaps), 1e-12 * whole)
-        # Profiles that the data may not tell apart share their count, or a chain would keep to one.
-        group = 2 * ORDER + (PROFILE == ON_SAMPLE)
-        is_like = (group[self.kinds[others]][..., None] == group) & (others[..., None] > 0)
-        counts = is_like.sum(axis=1) / np.bincount(group)[group]
-        urn = np.log((counts + SETTINGS.atoms_of_a_kind) / 2)[:, kinds]
-        return np.asarray(self.model.log_bayes_factors(residual @ images.T, left, kinds) + urn)
+        return self.model.log_bayes_factors(residual @ images.T, left, kinds)
+
+
+def _draw_log_rates(log_factors: Array, rng: np.random.Generator) -> Array:
+    """For each chain, the expected number r of atoms of each kind.
+
+    A negative binomial count is a Poisson one whose mean r has a gamma law. Given each atom's Bayes
+    factors B by kind, r has the likelihood exp(-sum r) prod (1 + r . B), by which draws are chosen.
+    So some chains take all atoms for one kind, and some for another.
+    """
+    shape = _RATES, len(KINDS)
+    rates = rng.gamma(SETTINGS.atoms_of_a_kind, size=shape).clip(1e-30)
+    # Only their shares are weighed, since the sum's own law is known given the number of atoms.
+    count = np.sum(log_factors.max(axis=1) > 0)
+    total = rng.gamma(len(KINDS) * SETTINGS.atoms_of_a_kind + count, 1 / 2, (_RATES, 1))
+    rates *= total / rates.sum(axis=1, keepdims=True)
+    sure = log_factors[log_factors.max(axis=1) > 0]
+    factors = np.exp(sure - sure.max(axis=1, keepdims=True))
+    log_chances = np.log(rates @ factors.T / total).sum(axis=1)
+    return np.asarray(np.log(rng.choice(rates, SETTINGS.chains, p=softmax(log_chances))))
 
 
 def _draw_jointly(model: Whitened, fit: Laplace, rng: np.random.Generator) -> list[_Pool]:
@@ -117,6 +136,16 @@ def _draw_jointly(model: Whitened, fit: Laplace, rng: np.random.Generator) -> li
     root *= fit.reaches
     normal = rng.standard_normal((SETTINGS.chains // 2, len(root)))
     normal = np.vstack([normal, -normal])
+    # Between atoms that nearly cancel, Laplace's approximation holds only near the mode.
+    astray, kinds = np.arange(len(normal)), np.tile(fit.kinds, (len(normal), 1))
+    for _ in range(_HALVINGS):
+        moved = fit.parameters + np.tensordot(normal[astray], root, 1)
+        atoms = Atoms(kinds[astray], moved.clip(model.space.low, model.space.high))
+        misfits = model.regress(model.space.samples(atoms) @ model.matrix.T, atoms.kinds)[1]
+        astray = astray[np.vecdot(misfits, misfits) - fit.misfit > 2 * len(root) + 10]
+        if not len(astray):
+            break
+        normal[astray] /= 2
     return [
         _weighted(model, fit.atoms.take([k]), normal @ root[:, k], root[:, k].T @ root[:, k])
         for k in range(count)
@@ -137,17 +166,15 @@ def _weighted(model: Whitened, mode: Atoms, moves: Array, covariance: Array) -> 
     return _Pool(Atoms(np.full(len(moves), kind), inside), masses)
 
 
-def _rivals(
-    model: Whitened, fit: Laplace, index: int, start: _Pool, rng: np.random.Generator
-) -> _Pool:
+def _rivals(model: Whitened, slot: Slot, start: _Pool, rng: np.random.Generator) -> _Pool:
     """The chains' starts, and then the other atoms that could take this one's place."""
-    slot, space, own = Slot(model, fit, index), model.space, fit.kinds[index]
+    space, (own,) = model.space, slot.own.kinds
     singles, listed = slot.singles, space.dictionary.take(slot.near)
     evidence, pools = slot.rest.log_evidence(singles, slot.others.kinds), [start]
     for number in np.flatnonzero(evidence >= evidence.max() - SETTINGS.negligible_weight / 2):
         kind = singles.kinds[number, 0]
         if PROFILE[kind] == ON_SAMPLE:
-            is_other = (own != kind) | (listed.parameters != fit.parameters[index]).any(axis=1)
+            is_other = (own != kind) | (listed.parameters != slot.own.parameters).any(axis=1)
             odds = np.where((listed.kinds == kind) & is_other, slot.scan, -np.inf)
             best = np.argsort(-odds)[: min(_CANDIDATES, np.isfinite(odds).sum())]
             pools.append(_Pool(listed.take(best), np.full(len(best), -math.log(space.size))))

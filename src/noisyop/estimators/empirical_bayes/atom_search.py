@@ -48,10 +48,6 @@ class Laplace(NamedTuple):
     def atoms(self) -> Atoms:
         return Atoms(self.kinds, self.parameters)
 
-    @property
-    def log_likelihood(self) -> Array:
-        return np.asarray(self.log_mass - (self.misfit + np.linalg.slogdet(self.precision)[1]) / 2)
-
     def of_set(self, index: int) -> "Laplace":
         return Laplace(*(each[index] for each in self))
 
@@ -89,16 +85,20 @@ class Whitened:
         spanned = directions, shares
         return Whitened(self.space, self.matrix, data, self.largest, self.sign, spanned)
 
+    def regress(self, images: Array, kinds: Indices) -> tuple[Array, Array]:
+        """The weights and the residual, for each set of images."""
+        normal = with_diagonal(images @ images.mT, self.largest[ORDER[kinds]] ** -2)
+        weights = np.linalg.solve(normal, (images @ self.data)[..., None])[..., 0]
+        return np.asarray(weights, float), self.data - np.vecmat(weights, images)
+
     def fit(self, atoms: Atoms) -> Laplace:
         """The weights by least squares, for each set of atoms."""
         count, k = atoms.kinds.shape
         tangents = self.space.tangents(atoms)
         rows = self.unexplained(tangents.reshape(-1, self.space.size) @ self.matrix.T)
         rows = rows.reshape(*tangents.shape[:-1], -1)
-        images, limit = rows[:, :, 0], self.largest[ORDER[atoms.kinds]]
-        normal = with_diagonal(images @ images.mT, limit**-2)
-        weights = np.linalg.solve(normal, (images @ self.data)[..., None])[..., 0]
-        residual = self.data - np.vecmat(weights, images)
+        weights, residual = self.regress(rows[:, :, 0], atoms.kinds)
+        limit = self.largest[ORDER[atoms.kinds]]
         misfit = np.vecdot(residual, residual) + np.sum((weights / limit) ** 2, axis=1)
         # A slope holds until it has changed the atom's image by that image's own size.
         norms, prior_sd = np.sqrt(np.vecdot(rows, rows)) + 1e-100, self.space.prior_sd[atoms.kinds]
@@ -136,12 +136,15 @@ class Whitened:
                 break
         return best
 
-    def log_evidence(self, fit: Laplace, others: Indices) -> Array:
-        """Of each set beside atoms of the kinds ``others``, but for a constant."""
-        counts = np.sum(fit.kinds[..., None] == np.arange(len(KINDS)), axis=-2)
-        prior = log_prior(counts + np.bincount(others, minlength=len(KINDS)))
+    def log_likelihood(self, fit: Laplace) -> Array:
+        """Of each set, with its weights and parameters integrated out, but for a constant."""
         has_dip = np.any((self.sign * fit.weights < 0) & (ORDER[fit.kinds] == 0), axis=-1)
-        return np.where(has_dip, -np.inf, fit.log_likelihood + prior)
+        volume = np.linalg.slogdet(fit.precision)[1]
+        return np.where(has_dip, -np.inf, fit.log_mass - (fit.misfit + volume) / 2)
+
+    def log_evidence(self, fit: Laplace, others: Indices) -> Array:
+        """The same with the prior of its kinds, beside atoms of the kinds ``others``."""
+        return self.log_likelihood(fit) + log_prior(counted(fit.kinds) + counted(others))
 
     def log_bayes_factors(self, pull: Array, squared_norms: Array, kinds: Indices) -> Array:
         """Of single atoms, from their images' products with the data and with themselves."""
@@ -151,6 +154,11 @@ class Whitened:
         spread = np.minimum(SETTINGS.weight_spread**2 * (squares + 9), limit * squared_norms)
         is_dip = (self.sign * pull < 0) & (ORDER[kinds] == 0)
         return np.where(is_dip, -np.inf, (squares - np.log1p(spread)) / 2)
+
+
+def counted(kinds: Indices) -> Indices:
+    """How many atoms of each kind a set has."""
+    return np.asarray(np.sum(kinds[..., None] == np.arange(len(KINDS)), axis=-2))
 
 
 def log_prior(counts: Indices) -> Array:
@@ -187,8 +195,7 @@ class Slot:
     @property
     def empty(self) -> float:
         """The log evidence without an atom here."""
-        counts = np.bincount(self.others.kinds, minlength=len(KINDS))
-        return float(log_prior(counts) - self.rest.data @ self.rest.data / 2)
+        return float(log_prior(counted(self.others.kinds)) - self.rest.data @ self.rest.data / 2)
 
     @cached_property
     def scan(self) -> Array:
@@ -224,6 +231,17 @@ class Slot:
         return self.rest.refine(atoms, SETTINGS.trial_steps)
 
     @cached_property
+    def by_kind(self) -> Array:
+        """The log Bayes factor of an atom of each kind, against none."""
+        singles, factors = self.singles, np.full(len(KINDS), -np.inf)
+        factors[singles.kinds[:, 0]] = self.rest.log_likelihood(singles)
+        factors += self.rest.data @ self.rest.data / 2
+        listed = self._model.space.dictionary.kinds[self.near]
+        for kind in np.flatnonzero(PROFILE == ON_SAMPLE):  # any of the samples may be its place
+            factors[kind] = np.logaddexp.reduce(self.scan[listed == kind])
+        return factors
+
+    @cached_property
     def pairs(self) -> Laplace:
         """Two atoms for this one, to which no move of a single atom would lead.
 
@@ -242,14 +260,20 @@ class Slot:
         both = np.stack([narrower - apart, narrower + apart], axis=1).clip(space.low, space.high)
         return self.rest.refine(Atoms(np.c_[kinds, kinds], both), SETTINGS.trial_steps)
 
-    def best(self, *, may_split: bool) -> Atoms:
-        """The likeliest of: no atom here, one, or two."""
-        top, chosen = self.empty, self._model.space.none()
-        for fit in [self.singles, *([self.pairs] if may_split else [])]:
-            evidence = self.rest.log_evidence(fit, self.others.kinds)
-            if evidence.max() > top:
-                top, chosen = evidence.max(), fit.atoms.take(np.argmax(evidence))
-        return chosen
+    def better(self, *, may_split: bool) -> list[Atoms]:
+        """The likeliest one or two atoms here, unless they are the present one. Or first, none.
+
+        The others adjust only to first order, so they may seem to make up for more than they can.
+        """
+        fits = [self.singles, *([self.pairs] if may_split else [])]
+        evidences = [self.rest.log_evidence(fit, self.others.kinds) for fit in fits]
+        fit, evidence = max(zip(fits, evidences, strict=True), key=lambda each: each[1].max())
+        new = fit.atoms.take(np.argmax(evidence))
+        is_same = np.array_equal(new.kinds, self.own.kinds) and bool(
+            np.abs(new.parameters - self.own.parameters).max() < 0.5
+        )
+        is_needless = self.empty >= evidence.max()
+        return [self._model.space.none()] * int(is_needless) + [new] * (not is_same)
 
 
 class Search:
@@ -274,20 +298,46 @@ class Search:
 
     def revise(self) -> bool:
         """Let each atom go, move, change its kind or split, and say whether any did."""
-        changed, index = False, 0
+        changed, index, rivals = False, 0, {}
         # Two sharp atoms can gain on one only where the residual holds something.
         unexplained = Slot(self._model, self.current, None).scan > -2 * SETTINGS.patience
         while index < len(self.current.kinds):
             slot, atoms = Slot(self._model, self.current, index), self.current.atoms
             may_be_two = PROFILE[atoms.kinds[index]] >= GAUSSIAN or unexplained[slot.near].any()
-            new = slot.best(may_split=bool(may_be_two) and len(atoms.kinds) < self._most)
-            is_same = np.array_equal(new.kinds, slot.own.kinds) and bool(
-                np.abs(new.parameters - slot.own.parameters).max() < 0.5
-            )
-            trial = Atoms.joined(atoms.take(slice(index)), new, atoms.take(slice(index + 1, None)))
-            is_better = not is_same and self._try(trial, SETTINGS.joint_steps)
-            changed, index = changed or is_better, index + (len(new.kinds) if is_better else 1)
-        return changed
+            before, after = atoms.take(slice(index)), atoms.take(slice(index + 1, None))
+            count = 1
+            for new in slot.better(may_split=bool(may_be_two) and len(atoms.kinds) < self._most):
+                if self._try(Atoms.joined(before, new, after), SETTINGS.joint_steps):
+                    changed, count = True, len(new.kinds)
+                    break
+            if count == 1:
+                rivals[index] = slot
+            index += count
+        return self._unify(rivals) or changed
+
+    def _unify(self, slots: dict[int, Slot]) -> bool:
+        """Let several atoms take one kind together, where the prior holds each alone back."""
+        if len(slots) < 2:
+            return False
+        (kinds, parameters), at = self.current.atoms, np.array(list(slots))
+        factors = np.array([slot.by_kind for slot in slots.values()]).clip(-1e100)
+        losses = factors[np.arange(len(at)), kinds[at], None] - factors
+        top, chosen = SETTINGS.least_gain, None
+        for kind in self._model.space.kinds:
+            joining = np.argsort(losses[:, kind])
+            joining, new = joining[kinds[at[joining]] != kind], kinds.copy()
+            for count, number in enumerate(joining, 1):
+                new[at[number]] = kind
+                gain = log_prior(counted(new)) - log_prior(counted(kinds))
+                if (gain := gain - losses[joining[:count], kind].sum()) > top:
+                    top, chosen = gain, (kind, new.copy())
+        if chosen is None:
+            return False
+        (kind, new), parameters = chosen, parameters.copy()
+        for index in np.flatnonzero(new != kinds).tolist():
+            singles = slots[index].singles
+            parameters[index] = singles.parameters[singles.kinds == kind]
+        return self._try(Atoms(new, parameters), SETTINGS.joint_steps)
 
     def _try(self, atoms: Atoms, steps: int) -> bool:
         fit, evidence = self._settled(atoms, steps)

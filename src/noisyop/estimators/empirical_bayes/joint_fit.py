@@ -13,8 +13,14 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from noisyop._typing import Array
-from noisyop.estimators.empirical_bayes.atom_search import Laplace, Search, Whitened, log_prior
-from noisyop.estimators.empirical_bayes.atoms import KINDS, Atoms, atom_space
+from noisyop.estimators.empirical_bayes.atom_search import (
+    Laplace,
+    Search,
+    Whitened,
+    counted,
+    log_prior,
+)
+from noisyop.estimators.empirical_bayes.atoms import Atoms, atom_space
 from noisyop.estimators.empirical_bayes.evidence import (
     EvidenceFit,
     NoisyLinearModel,
@@ -131,7 +137,7 @@ class JointFit:
         noise = np.maximum(self.smooth.fit.regression.noise, self.model.noise(sharp**2))
         prior = process.with_fixed(self._tangents(atoms))
         fit = maximize_evidence(self.model, prior, start.fit.theta, noise)
-        prior_of_kinds = log_prior(np.bincount(atoms.kinds, minlength=len(KINDS)))
+        prior_of_kinds = log_prior(counted(atoms.kinds))
         return Explanation(process, fit, atoms, start.sign, float(prior_of_kinds + atoms.log_mass))
 
     def _tangents(self, atoms: Laplace | None) -> Array:
