@@ -189,7 +189,7 @@ def _rivals(model: Whitened, slot: Slot, start: _Pool, rng: np.random.Generator)
 
 def _additions(model: Whitened, fit: Laplace, rng: np.random.Generator) -> _Pool:
     """Atoms of the dictionary, drawn by their odds beside the likeliest set."""
-    odds = np.nan_to_num(Slot(model, fit, None).scan, neginf=-1e9)
+    odds = np.nan_to_num(Slot(model, fit).scan, neginf=-1e9)
     chances, count = odds - logsumexp(odds), 4 * _CANDIDATES
     chosen = rng.choice(len(odds), count, p=np.exp(chances) / np.exp(chances).sum())
     masses = model.space.log_cells[chosen] - chances[chosen] - math.log(count * _ADDED)

@@ -13,16 +13,18 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaln
+from scipy.special import gammaln, softmax
 
 from noisyop._typing import Array
 from noisyop.estimators.empirical_bayes.atoms import (
     BETWEEN,
+    DECAYS,
     GAUSSIAN,
     KINDS,
     ON_SAMPLE,
     ORDER,
     PROFILE,
+    STEP,
     Atoms,
     AtomSpace,
     Indices,
@@ -174,22 +176,26 @@ def with_diagonal(gram: Array, added: Array | float) -> Array:
 
 
 class Slot:
-    """What could stand in the place of one atom of a set, or be added to it if ``index`` is None.
+    """What could stand in the place of these atoms of a set, or be added to it if there are none.
 
     The other atoms may adjust their weights and parameters, to first order.
     """
 
-    def __init__(self, model: Whitened, current: Laplace, index: int | None) -> None:
+    def __init__(self, model: Whitened, current: Laplace, *indices: int) -> None:
         self._model, space = model, model.space
-        kept = np.arange(len(current.kinds)) != index
+        kept = ~np.isin(np.arange(len(current.kinds)), indices)
         self.others, self.own = current.atoms.take(kept), current.atoms.take(~kept)
         data = current.residual + current.rows[~kept, 0].sum(axis=0)
         rows = current.rows[kept].reshape(-1, len(data))
         self.rest = model.beside(rows[rows.any(axis=1)], data)
         self.near = slice(None)
-        for *place, log_width in self.own.parameters:
-            reach = space.shape[0] / SETTINGS.neighbourhoods + 2 * math.exp(log_width)
-            edges = place[0] - reach, place[0] + reach
+        if indices:
+            centres, spreads = space.moments(self.own)
+            shares = softmax(np.log(np.abs(current.weights[~kept]) + 1e-300))
+            centre = shares @ centres
+            spread = math.sqrt(shares @ (spreads**2 + np.mean((centres - centre) ** 2, axis=1)))
+            self._moments, reach = (centre, spread), space.shape[0] / SETTINGS.neighbourhoods
+            edges = centre[0] + (reach + 2 * spread) * np.array([-1, 1])
             self.near = slice(*np.searchsorted(space.dictionary.parameters[:, 0], edges))
 
     @property
@@ -213,22 +219,28 @@ class Slot:
     @cached_property
     def singles(self) -> Laplace:
         """The best atom of each kind."""
-        space = self._model.space
-        listed, starts = space.dictionary.take(self.near), []
-        for kind in space.kinds:
-            is_like = ORDER[listed.kinds] == ORDER[kind]
-            if ORDER[kind] == 0:
-                is_like &= (PROFILE[listed.kinds] >= GAUSSIAN) == (PROFILE[kind] >= GAUSSIAN)
-            start = listed.parameters[np.argmax(np.where(is_like, self.scan, -np.inf))]
-            for own, parameters in zip(*self.own, strict=True):
-                are_bells = min(PROFILE[kind], PROFILE[own]) >= GAUSSIAN
-                is_same = own == kind and PROFILE[own] > ON_SAMPLE
-                start = (
-                    parameters if is_same or (are_bells and ORDER[own] == ORDER[kind]) else start
-                )
-            starts.append(start)
-        atoms = Atoms(space.kinds[:, None], np.array(starts)[:, None])
-        return self.rest.refine(atoms, SETTINGS.trial_steps)
+        kinds = self._model.space.kinds
+        starts = np.array([self._start(kind) for kind in kinds.tolist()])
+        return self.rest.refine(Atoms(kinds[:, None], starts[:, None]), SETTINGS.trial_steps)
+
+    def _start(self, kind: int) -> Array:
+        """The parameters that are most like what stands here, or else the dictionary's best."""
+        space, (kinds, parameters) = self._model.space, self.own
+        is_bell, were_bells = PROFILE[kind] >= GAUSSIAN, np.any(PROFILE[kinds] >= GAUSSIAN)
+        if kinds.tolist() == [kind] and PROFILE[kind] > ON_SAMPLE:
+            return np.asarray(parameters[0])
+        if is_bell and were_bells and np.all(ORDER[kinds] == ORDER[kind]):
+            return space.with_moments(kind, *self._moments)
+        if PROFILE[kind] in DECAYS and np.any(are_steps := ORDER[kinds] == 1):  # it begins with one
+            return np.append(parameters[are_steps][0, :-1], space.high[-1] - 1)
+        listed = space.dictionary.take(self.near)
+        is_like = ORDER[listed.kinds] == ORDER[kind]
+        if ORDER[kind] == 0:
+            is_like &= (PROFILE[listed.kinds] >= GAUSSIAN) == is_bell
+        best = listed.take([np.argmax(np.where(is_like, self.scan, -np.inf))])
+        if is_bell and ORDER[kind] == 0:
+            return space.with_moments(kind, *(x[0] for x in space.moments(best)))
+        return np.asarray(best.parameters[0])
 
     @cached_property
     def by_kind(self) -> Array:
@@ -288,7 +300,7 @@ class Search:
         before, listed = len(self.current.kinds), self._model.space.dictionary
         barred = np.where(np.isin(ORDER[listed.kinds], orders), 0, -np.inf)
         while len(self.current.kinds) < self._most:
-            odds = Slot(self._model, self.current, None).scan + barred
+            odds = Slot(self._model, self.current).scan + barred
             kinds, parameters = listed.take([np.argmax(odds)])
             movable = Atoms(kinds + (PROFILE[kinds] == ON_SAMPLE), parameters)
             atoms = Atoms.joined(self.current.atoms, movable)
@@ -297,10 +309,10 @@ class Search:
         return len(self.current.kinds) > before
 
     def revise(self) -> bool:
-        """Let each atom go, move, change its kind or split, and say whether any did."""
+        """Let each atom go, move, change its kind, split or merge, and say whether any did."""
         changed, index, rivals = False, 0, {}
         # Two sharp atoms can gain on one only where the residual holds something.
-        unexplained = Slot(self._model, self.current, None).scan > -2 * SETTINGS.patience
+        unexplained = Slot(self._model, self.current).scan > -2 * SETTINGS.patience
         while index < len(self.current.kinds):
             slot, atoms = Slot(self._model, self.current, index), self.current.atoms
             may_be_two = PROFILE[atoms.kinds[index]] >= GAUSSIAN or unexplained[slot.near].any()
@@ -313,7 +325,26 @@ class Search:
             if count == 1:
                 rivals[index] = slot
             index += count
-        return self._unify(rivals) or changed
+        return self._unify(rivals) | self._merge() | changed
+
+    def _merge(self) -> bool:
+        """Restate neighbours of one order that overlap: as one atom, or two kinks with a step."""
+        changed, rank = False, 0
+        while rank + 1 < len(self.current.kinds):
+            centres, spreads = self._model.space.moments(self.current.atoms)
+            pair = np.argsort(centres[:, 0])[rank : rank + 2]
+            (first, second), rank = ORDER[self.current.kinds[pair]], rank + 1
+            if first != second or np.ptp(centres[pair], axis=0).max() > 2 * spreads[pair].sum():
+                continue
+            slot = Slot(self._model, self.current, *pair.tolist())
+            if first == 2:  # a step is the difference of two kinks
+                new = Atoms(np.array([STEP, slot.own.kinds[0]]), slot.own.parameters)
+            else:
+                evidence = slot.rest.log_evidence(slot.singles, slot.others.kinds)
+                new = slot.singles.atoms.take(np.argmax(evidence))
+            if self._try(Atoms.joined(slot.others, new), SETTINGS.joint_steps):
+                changed, rank = True, rank - 1
+        return changed
 
     def _unify(self, slots: dict[int, Slot]) -> bool:
         """Let several atoms take one kind together, where the prior holds each alone back."""

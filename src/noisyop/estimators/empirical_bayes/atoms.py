@@ -33,10 +33,15 @@ KINDS = (  # a name, an order and a profile
     ("kink", 2, BETWEEN),
 )
 ORDER, PROFILE = (np.array([kind[k] for kind in KINDS]) for k in (1, 2))
+STEP = KINDS.index(("step", 1, BETWEEN))
 FULL_WIDTH = math.sqrt(8 * math.log(2))  # at half the height, over a Gaussian's deviation
 NARROWEST = 0.5  # such a deviation, in samples. A narrower bell is a spike
 WIDTH_RATIO = 1.6  # from one bell of the dictionary to the next
 _GAMMA_WIDTH = 3.395  # of u^2 exp(-u), at half its height
+# Each profile's centre of mass from its top, and its deviation, both in widths.
+_DECAY, _GAMMA = FULL_WIDTH / math.log(2), FULL_WIDTH / _GAMMA_WIDTH
+_CENTRE = np.array([0, 0, 0, 0, 0, _DECAY, -_DECAY, _GAMMA, -_GAMMA])
+_SPREAD = np.array([1, 1, 1, 1, 1, _DECAY, _DECAY, 3**0.5 * _GAMMA, 3**0.5 * _GAMMA])
 _STEP = 1e-6  # of a difference quotient
 _REACH = 4  # deviations, at which the dictionary's bells are cut off
 
@@ -90,6 +95,19 @@ class AtomSpace:
                 rows[own] = rows[own].cumsum(axis=1)
         return rows.reshape(*atoms.kinds.shape, self.size)
 
+    def moments(self, atoms: Atoms) -> tuple[Array, Array]:
+        """Each profile's centre of mass, and its deviation. That of a sharp one is taken as 0.5."""
+        profile = PROFILE[atoms.kinds]
+        widths = np.where(profile >= GAUSSIAN, np.exp(atoms.parameters[..., -1]), NARROWEST)
+        shifts = widths * _CENTRE[profile]
+        return atoms.parameters[..., :-1] + shifts[..., None], widths * _SPREAD[profile]
+
+    def with_moments(self, kind: int, centre: Array, spread: float) -> Array:
+        """The parameters of the atom that has them."""
+        width = spread / _SPREAD[PROFILE[kind]]
+        parameters = np.r_[centre - width * _CENTRE[PROFILE[kind]], math.log(width)]
+        return np.asarray(parameters.clip(self.low, self.high))
+
     def tangents(self, atoms: Atoms) -> Array:
         """For each atom its samples, and then their slope in each parameter."""
         steps = _STEP * np.eye(self.d + 2, self.d + 1, -1)
@@ -98,6 +116,23 @@ class AtomSpace:
         rows[..., 1:, :] -= rows[..., :1, :]
         rows[..., 1:, :] *= 1 / _STEP
         return rows
+
+    def distortions(self, atoms: Atoms, weights: Array) -> Array:
+        """Rows whose sums with standard normal numbers are how real bells differ from these.
+
+        A bell b of the height h has the rows sqrt(h b) cos(pi j F) / j, where F rises from 0 to 1
+        with the sum of sqrt(b). They start at j = 2, since the first two change its size and place.
+        """
+        is_bell = (PROFILE[atoms.kinds] >= GAUSSIAN) & (self.d == 1)
+        kinds, parameters = atoms.take(is_bell)
+        # The peaks are the first kinds, and have the numbers of their profiles.
+        roots = np.sqrt(self.samples(Atoms(PROFILE[kinds], parameters)))[:, None]
+        shares = (roots.cumsum(axis=-1) - roots / 2) / roots.sum(axis=-1, keepdims=True)
+        j = np.arange(2, 2 + SETTINGS.distortions)[:, None]
+        rows = roots * roots.max(axis=-1, keepdims=True) * np.cos(np.pi * j * shares) / j
+        rows *= SETTINGS.distortion * weights[is_bell, None, None]
+        rows[ORDER[kinds] > 0] = rows[ORDER[kinds] > 0].cumsum(axis=-1)
+        return np.asarray(rows).reshape(-1, self.size)
 
     @cached_property
     def dictionary(self) -> Atoms:

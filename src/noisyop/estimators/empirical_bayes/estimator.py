@@ -105,7 +105,7 @@ def _fit(observation: Observation, nonnegative: bool, *, is_pilot: bool) -> Esti
     cosines, gram = priors.build_prior(priors.cosines, basis, coarser), first.regression.gram
     smooth = maximize_evidence(model, cosines, first.theta, first.regression.noise)
     del first
-    joint = JointFit(model, basis, Explanation(cosines, smooth))
+    joint = JointFit(model, basis, Explanation(cosines, cosines, smooth))
     sharp = [] if is_pilot else joint.search(nonnegative=nonnegative)
     found = _with_rivals(joint, sharp, (coarser, level), gram, nonnegative)
     components, features = zip(*(_component(joint, each, rng) for each in found), strict=True)
@@ -208,7 +208,8 @@ def _component(
         return basis.synthesize(process.coefficients(weights))
 
     spread = GaussianPosterior(alone, high)
-    root = np.vstack([samples(spread.root), _finer_detail(process, spread.variances, basis, rng)])
+    finer = _finer_detail(given.waves, spread.variances[: len(given.waves.mean)], basis, rng)
+    root = np.vstack([samples(spread.root), finer])
     if given.atoms is None:
         mean = samples(GaussianPosterior(alone, low).mean)
         return Component(np.array([log_weight]), mean[None], root), []

@@ -20,7 +20,7 @@ from noisyop.estimators.empirical_bayes.atom_search import (
     counted,
     log_prior,
 )
-from noisyop.estimators.empirical_bayes.atoms import Atoms, atom_space
+from noisyop.estimators.empirical_bayes.atoms import atom_space
 from noisyop.estimators.empirical_bayes.evidence import (
     EvidenceFit,
     NoisyLinearModel,
@@ -32,9 +32,10 @@ from noisyop.wavelets.basis import Basis
 
 
 class Explanation(NamedTuple):
-    """A process, perhaps with atoms. In ``fit`` their tangents follow the process's own waves."""
+    """A process, perhaps with atoms. In ``fit`` their tangents follow the process's own rows."""
 
-    process: Prior
+    waves: Prior
+    process: Prior  # those waves, and the distortions of the bells
     fit: EvidenceFit
     atoms: Laplace | None = None
     sign: float = 0.0  # of all its spikes and peaks, or 0 for any
@@ -46,7 +47,7 @@ class Explanation(NamedTuple):
 
     @property
     def log_variances(self) -> Array:
-        return self.process.log_variances(self.fit.theta)
+        return self.fit.prior.log_variances(self.fit.theta)[: len(self.process.mean)]
 
 
 @dataclass(frozen=True)
@@ -88,13 +89,13 @@ class JointFit:
                 found.append(self._settled(start, best))
         return [each for each in found if each.atoms]
 
-    def with_process(self, start: Explanation, process: Prior, needed: float) -> Explanation:
+    def with_process(self, start: Explanation, waves: Prior, needed: float) -> Explanation:
         """The same atoms beside another process."""
-        prior = process.with_fixed(self._tangents(start.atoms))
-        start = start._replace(log_prior=start.log_prior - process.price + start.process.price)
-        noise, theta = start.fit.regression.noise, start.fit.theta[: process.shared]
+        process, prior = self._priors(waves, start.atoms)
+        start = start._replace(log_prior=start.log_prior - waves.price + start.waves.price)
+        noise, theta = start.fit.regression.noise, start.fit.theta[: waves.shared]
         fit = maximize_evidence(self.model, prior, theta, noise, needed=needed - start.log_prior)
-        return start._replace(process=process, fit=fit)
+        return start._replace(waves=waves, process=process, fit=fit)
 
     def whitened(self, given: Explanation, log_variances: Array) -> tuple[Whitened, Array]:
         """The model of the atoms alone, and the matrix that takes its residual to the process."""
@@ -116,38 +117,46 @@ class JointFit:
 
     def _settled(self, start: Explanation, to_beat: float) -> Explanation:
         """The atoms and the process in turn, until neither changes or they are too far behind."""
+        best = start
         for number in range(SETTINGS.search_rounds):
             hope = SETTINGS.negligible_weight * (1 if number else 1.5)
             if not start.atoms or start.log_evidence + hope < to_beat:
                 break
-            search = Search(
-                self.whitened(start, start.log_variances)[0], start.atoms.atoms, self._most
-            )
+            # Without the distortions, which would stay behind and stand in for an atom that left.
+            variances = start.log_variances[: len(start.waves.mean)]
+            search = Search(self.whitened(start, variances)[0], start.atoms.atoms, self._most)
             if not (search.revise() | search.grow()):
                 break
             start = self._refitted(start, search.current)
-        return start
+            best = max(best, start, key=lambda x: x.log_evidence)
+        return best
 
     def _refitted(self, start: Explanation, atoms: Laplace) -> Explanation:
         """The operator's noise acts on the atoms too, which have far more fine detail."""
         if not len(atoms.kinds):
             return self.smooth
-        basis, process = self.basis, start.process
+        basis, waves = self.basis, start.waves
         sharp = basis.analyze(atoms.weights @ atom_space(basis.shape).samples(atoms.atoms))
         noise = np.maximum(self.smooth.fit.regression.noise, self.model.noise(sharp**2))
-        prior = process.with_fixed(self._tangents(atoms))
+        process, prior = self._priors(waves, atoms)
         fit = maximize_evidence(self.model, prior, start.fit.theta, noise)
         prior_of_kinds = log_prior(counted(atoms.kinds))
-        return Explanation(process, fit, atoms, start.sign, float(prior_of_kinds + atoms.log_mass))
+        return Explanation(
+            waves, process, fit, atoms, start.sign, float(prior_of_kinds + atoms.log_mass)
+        )
 
-    def _tangents(self, atoms: Laplace | None) -> Array:
+    def _priors(self, waves: Prior, atoms: Laplace | None) -> tuple[Prior, Prior]:
+        """The process beside these atoms, and the same with their tangents."""
         if atoms is None:
-            return np.empty((0, self.basis.size))
-        rows = atom_space(self.basis.shape).tangents(Atoms(atoms.kinds, atoms.parameters))
+            return waves, waves
+        space = atom_space(self.basis.shape)
+        distortions = self.basis.analyze(space.distortions(atoms.atoms, atoms.weights))
+        process = waves.extended(distortions, SETTINGS.distortion_sd)
+        rows = space.tangents(atoms.atoms)
         rows[:, 1:] *= atoms.reaches[..., None]
         rows *= atoms.weights[:, None, None]
         rows = rows.reshape(-1, self.basis.size)
-        return self.basis.analyze(rows[rows.any(axis=1)])
+        return process, process.extended(self.basis.analyze(rows[rows.any(axis=1)]))
 
     @cached_property
     def resolved(self) -> float:

@@ -50,13 +50,14 @@ class Prior:
         """How many leading entries of theta mean the same in every prior: the size and slopes."""
         return 1 + int(np.ceil(self.scale.max()))
 
-    def with_fixed(self, rows: Array) -> "Prior":
-        """With further atoms, whose weights are standard normal."""
+    def extended(self, rows: Array, log_variance_sd: float = 0.0) -> "Prior":
+        """With further atoms, whose weights share a variance. Its log is normal, round 0."""
         if not len(rows):
             return self
         atoms = np.pad(self.atoms, ((0, 0), (0, rows.shape[1] - self.atoms.shape[1])))
         scale, mean = (np.pad(x, (0, len(rows))) for x in (self.scale, self.mean))
-        loadings = np.pad(self.loadings, ((0, len(rows)), (0, 0)))
+        loadings = np.pad(self.loadings, ((0, len(rows)), (0, int(log_variance_sd > 0))))
+        loadings[-len(rows) :, -1] = log_variance_sd
         return Prior(self.leading, np.vstack([atoms, rows]), scale, mean, loadings)
 
     def log_variances(self, theta: Array) -> Array:

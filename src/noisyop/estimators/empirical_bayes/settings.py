@@ -38,6 +38,7 @@ class CostLimits:
     joint_steps: int = 8  # and for a finished one
     least_gain: float = 0.1  # in log evidence, for which a search goes on
     neighbourhoods: int = 16  # along the axis. An atom looks for a better place within its own
+    distortions: int = 10  # of each bell
     chains: int = 64
     most_constraints: int = 96  # that one projection on f >= 0 takes in
     projected_draws: int = 96  # for the band of an f >= 0
@@ -78,6 +79,8 @@ class Calibrated:
     mean_shift: float = -0.5
     band_shift: float = 1.0
 
+    distortion: float = 0.05  # of a bell's height, in its slowest distortion but for the factor 1/2
+    distortion_sd: float = 3.0  # of the log variance of all distortions
     envelope_degree: int = 5
     shrinking: float = 7.0  # of the process's fine log variances, while atoms are sought
     slack: float = 1e-5  # of the mean variance: what lets one sample move alone, to reach 0
