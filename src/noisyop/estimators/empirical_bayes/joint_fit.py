@@ -87,7 +87,10 @@ class JointFit:
                 found.append(self._settled(start, -np.inf if nonnegative else smooth.log_evidence))
             elif rank < SETTINGS.settled_starts:
                 found.append(self._settled(start, best))
-        return [each for each in found if each.atoms]
+        found = sorted((each for each in found if each.atoms), key=lambda x: -x.log_evidence)
+        if found and found[0].log_evidence > smooth.log_evidence - SETTINGS.patience:
+            found[0] = self._pressed(found[0])
+        return found
 
     def with_process(self, start: Explanation, waves: Prior, needed: float) -> Explanation:
         """The same atoms beside another process."""
@@ -120,16 +123,29 @@ class JointFit:
         best = start
         for number in range(SETTINGS.search_rounds):
             hope = SETTINGS.negligible_weight * (1 if number else 1.5)
-            if not start.atoms or start.log_evidence + hope < to_beat:
+            if start.log_evidence + hope < to_beat or not (revised := self._revised(start)):
                 break
-            # Without the distortions, which would stay behind and stand in for an atom that left.
-            variances = start.log_variances[: len(start.waves.mean)]
-            search = Search(self.whitened(start, variances)[0], start.atoms.atoms, self._most)
-            if not (search.revise() | search.grow()):
-                break
-            start = self._refitted(start, search.current)
+            start = revised
             best = max(best, start, key=lambda x: x.log_evidence)
         return best
+
+    def _pressed(self, start: Explanation) -> Explanation:
+        """The same, or what a smaller process leads to. Its own has grown to hide what is missed."""
+        other = self._revised(start, SETTINGS.shrinking / 2)
+        other = self._settled(other, start.log_evidence) if other else start
+        return other if other.atoms and other.log_evidence > start.log_evidence else start
+
+    def _revised(self, start: Explanation, shrinking: float = 0.0) -> Explanation | None:
+        """With better atoms, if there are any beside its waves with log variances so much lower."""
+        if not start.atoms:
+            return None
+        # Without the distortions, which would stay behind and stand in for an atom that left.
+        variances = start.log_variances[: len(start.waves.mean)]
+        model = self.whitened(start, variances - shrinking * (start.waves.scale > 0))[0]
+        search = Search(model, start.atoms.atoms, self._most)
+        has_changed = bool(shrinking) and search.grow()
+        has_changed |= search.revise() | search.grow()
+        return self._refitted(start, search.current) if has_changed else None
 
     def _refitted(self, start: Explanation, atoms: Laplace) -> Explanation:
         """The operator's noise acts on the atoms too, which have far more fine detail."""
