@@ -122,7 +122,7 @@ class SequenceModel:
 
     def _noise(self, octaves: float) -> float:
         if self.rule == "a_priori":
-            return 2 ** (-2 * self.t * octaves / self.power)
+            return (2 ** (-2 * self.t * octaves) / self.constant) ** (1 / self.power)
         saturation = np.inf if isinstance(self.qualification, str) else self.qualification
         seen = self.s + self.t if self.rule in ("discrepancy", "gcv") else self.s
         smoothness = min(seen, 2 * self.t * saturation) - (seen - self.s)
