@@ -134,8 +134,7 @@ def refined(seed: int, name: str, study: dict, budget: float) -> RateRow:
         rows.extend(summary.rates)
         spec, remedy = summary.study, advised(rows[-1])
         seconds = spec.replicates * np.nansum([row.seconds for row in summary.risk])
-        largest = None if spec.model.is_built_in else round(spec.noise[-1][1] ** -2)
-        return Pass(remedy, spec.replicates, spec.max_level, spec.d, seconds, largest)
+        return Pass.of(spec, remedy, seconds)
 
     refine(run, {}, budget)
     return rows[-1]

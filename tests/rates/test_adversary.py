@@ -65,3 +65,26 @@ def test_neither_rare_bad_choices_nor_a_full_grid_flatter_cross_validation():
 @pytest.mark.parametrize("index", range(6))
 def test_the_adversary_finds_no_false_verdict(index):
     assert not adversary.trial(seed=0, budget=0, index=index).wrong
+
+
+@pytest.mark.slow
+def test_a_rule_that_begins_by_breaking_down_is_not_called_faster():
+    model = SequenceModel(5.48, 2.0, "l_curve", 1.0, 1.0)  # its first errors are 10,000 times f
+    assert not verdict_on(model, f"{FILE}:exponential_kernel").not_slower
+
+
+def test_the_sequence_model_has_the_minimax_exponent_whatever_the_constant():
+    for constant in 0.05, 1, 20:
+        model = SequenceModel(1.0, 0.85, "a_priori", 2.0, constant, 3.4 / 4.7)
+        assert model.exponent() == pytest.approx(2 / 4.7, abs=0.002)
+
+
+@pytest.mark.slow
+def test_a_degree_that_still_grows_does_not_flatter_the_noise():
+    assert not adversary.trial(seed=104, budget=10, index=130).wrong  # 0.564, for 0.606
+
+
+def test_no_finer_grid_is_advised_where_the_noise_already_ends_at_rounding():
+    row = verdict_on(SequenceModel(3.26, 1.49, "lepski", 2.0, 4.0), vary="epsilon")
+    assert row.verdict == "inconclusive"
+    assert "max_level" not in row.remedy

@@ -169,7 +169,8 @@ class Advisor:
             if largest < _MOST_SAMPLES and study.sampled:
                 return "Go on to larger samples.", {"max_samples": min(10 * largest, _MOST_SAMPLES)}
             return "", self._replicates(4)
-        if study.choices and max(study.noise[-1]) * math.exp(-self.steps.period) < ROUNDING:
+        next_noise = max(study.noise[-1]) * math.exp(-self.steps.period)
+        if study.choices and (next_noise < ROUNDING or study.ends_at_rounding):
             return "Less noise would be lost in rounding.", self._replicates(4)
         if study.choices:  # a plan reaches as far as its grids allow
             more = max(more, 1)

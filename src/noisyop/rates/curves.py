@@ -14,7 +14,7 @@ from noisyop.rates.exclusion import (
     noisy_at_cap,
     screen,
     screen_bias,
-    screen_overrun,
+    screen_rule,
     screen_start,
     screen_unresolved_bias,
     screen_variance,
@@ -119,7 +119,7 @@ class Curves:
             excluded[point] = excluded[point] or "coarse"
         if planned.piloted and planned.level and not planned.linear and result.bias.has_levels:
             bias = winsorized(result.mirrored[0]) if result.mirrored else result.bias
-            excluded = either(excluded, screen_overrun(bias, result, signal))
+            excluded = either(excluded, screen_rule(bias, result, signal))
         return excluded
 
     def _fit_bias(self, bias: Term, excluded: list[str]) -> CurveFit:

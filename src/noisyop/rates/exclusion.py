@@ -64,14 +64,16 @@ def screen_variance(variance: Term, result: Pooled, signal: Signal) -> list[str]
     )
 
 
-def screen_overrun(bias: Term, result: Pooled, signal: Signal) -> list[str]:
-    """Where the grid holds back a rule that reads the data.
+def screen_rule(bias: Term, result: Pooled, signal: Signal) -> list[str]:
+    """Where a rule that reads the data does worse than the estimate 0, or the grid holds it back.
 
     A pilot leaves it two levels of room, so it should keep little of the last.
     """
     last = result.mean_level.round().astype(int)
     lost = bias.levels[np.arange(len(last)), last] / signal.observed_energy[last].clip(1e-300)
-    return _first_reason(cap=lost < (1 - OVERRUN_SHARE) ** 2)
+    return _first_reason(
+        coarse=result.mse > signal.energy.sum(), cap=lost < (1 - OVERRUN_SHARE) ** 2
+    )
 
 
 def noisy_at_cap(result: Pooled, signal: Signal) -> Mask:

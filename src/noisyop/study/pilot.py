@@ -35,7 +35,9 @@ _DIGITS = 47  # binary ones, of a double's 53: so rounding stays under 2% of the
 # The norm of K's noise over the least singular value that is inverted. Up to the first value it
 # acts as noise in g does, within a few percent. At the second it does the smoothing itself.
 _HARMLESS, _SWAMPED = 1 / 4, 1
-_BENT = 0.15  # of the degree: the most by which that of one level may differ
+# The most by which one level's degree may differ from t, as a share of it. That moves a slope by
+# about a third as much, which is then half of the tolerance.
+_BENT = 0.05
 _LOWEST = 2  # the first level that is like those above it
 _PHASES = 6  # where the method has steps of its own
 _REPLICATES = 64  # if there is one noise level a step, and a level has few coefficients

@@ -237,6 +237,15 @@ class Study:
         return self.has_examples or (self.kind == "rate" and bool(self.reference or swept))
 
     @property
+    def ends_at_rounding(self) -> bool:
+        """Whether every pilot stopped short of the finest grid, so a finer one adds nothing."""
+        finest = min(self.max_level, self.resolution - 2)
+        return all(
+            method.points and all(x.piloted and (x.level or finest) < finest for x in method.points)
+            for method in self.methods.values()
+        )
+
+    @property
     def is_ball(self) -> bool:
         """Whether each risk is the largest over a family of signals."""
         return self.signal.name == "ball"

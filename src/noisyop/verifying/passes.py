@@ -67,8 +67,7 @@ class Passes:
             float(row["seconds"] or 0) * planned.part(row["method"]).replicates
             for row in rows_of(self.read("timing.csv"))
         )
-        largest = None if planned.model.is_built_in else round(planned.noise[-1][1] ** -2)
-        return Pass(remedy, planned.replicates, planned.max_level, planned.d, seconds, largest)
+        return Pass.of(planned, remedy, seconds)
 
     def read(self, name: str) -> bytes:
         return (self.folder / name).read_bytes()

@@ -2,7 +2,9 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
+
+from noisyop.study.specs import Study
 
 DEFAULT_BUDGET = 120.0  # seconds of the method's own running time, over all passes and cores
 _MOST_REPLICATES = 256  # those beyond do not enter the bias and the variance
@@ -19,6 +21,13 @@ class Pass:
     d: int
     seconds: float
     max_samples: int | None = None  # under a user's model, which has no levels to refine
+    ends_at_rounding: bool = False  # so a finer grid would add cost, and no noise level
+
+    @classmethod
+    def of(cls, study: Study, remedy: Mapping[str, Any], seconds: float) -> Self:
+        largest = None if study.model.is_built_in else round(study.noise[-1][1] ** -2)
+        sizes = study.replicates, study.max_level, study.d
+        return cls(remedy, *sizes, seconds, largest, study.ends_at_rounding)
 
 
 class Step(NamedTuple):
@@ -68,12 +77,12 @@ def _steps(last: Pass) -> Iterator[Step]:
     """More replicates and less noise, the advised one first. None if neither would help."""
     if not last.remedy.keys() & {"replicates", "max_level", "max_samples"}:
         return
-    steps = []
+    steps, finer = [], 2 ** (last.d * (last.max_level + 1))
     if (count := min(4 * last.replicates, _MOST_REPLICATES)) > last.replicates:
         steps.append(Step("replicates", count, last.seconds * (count / last.replicates - 1)))
     if "max_samples" in last.remedy:
         steps.append(Step("max_samples", last.remedy["max_samples"], 9 * last.seconds))
-    elif not last.max_samples and 2 ** (last.d * (last.max_level + 1)) <= _MOST_COEFFICIENTS:
+    elif not (last.max_samples or last.ends_at_rounding) and finer <= _MOST_COEFFICIENTS:
         # A factorization takes the cube of the size, and no draw of the coarser pass is kept.
         steps.append(Step("max_level", last.max_level + 1, last.seconds * 8**last.d))
     yield from sorted(steps, key=lambda step: step.option not in last.remedy)
