@@ -7,7 +7,15 @@ from scipy.optimize import nnls
 from scipy.special import logsumexp
 
 from noisyop.estimators.empirical_bayes.atom_search import Search, Slot, Whitened
-from noisyop.estimators.empirical_bayes.atoms import KINDS, ORDER, Atoms, atom_space
+from noisyop.estimators.empirical_bayes.atoms import (
+    DECAYS,
+    GAUSSIAN,
+    KINDS,
+    ORDER,
+    SKEWED,
+    Atoms,
+    atom_space,
+)
 from noisyop.estimators.empirical_bayes.nonnegative import Projection
 from noisyop.estimators.empirical_bayes.settings import SETTINGS
 from noisyop.uncertainty import Component, Mixture
@@ -31,11 +39,32 @@ def test_an_atom_has_unit_size():
     assert sizes == pytest.approx([1] * len(KINDS), abs=0.01)
 
 
+@pytest.mark.parametrize("profile", [GAUSSIAN, *DECAYS, *SKEWED])
+def test_a_peak_has_the_centre_and_spread_that_it_is_given(profile):
+    space, kind = atom_space((1000,)), KINDS.index(("peak", 0, profile))
+    atom = Atoms(np.array([kind]), space.with_moments(kind, np.array([480.0]), 20.0)[None])
+    x, (row,) = np.arange(1000), space.samples(atom)
+    assert (row @ x, (row @ (x - 480) ** 2) ** 0.5) == pytest.approx((480, 20), abs=0.6)
+    assert [np.ravel(x) for x in space.moments(atom)] == pytest.approx([480, 20])
+
+
+def test_two_halves_of_a_decay_merge_into_one():
+    space, decay = atom_space((64,)), KINDS.index(("peak", 0, DECAYS[0]))
+    true = Atoms(np.array([decay]), np.array([[20.0, 0.5]]))
+    y = 10 * BLUR @ space.samples(true)[0] + np.random.default_rng(0).standard_normal(64)
+    halves = Atoms(np.array([PEAK, PEAK]), np.array([[22.0, 0.5], [28.0, 1.5]]))
+    search = Search(Whitened(space, BLUR, y, np.full(3, 1e3)), halves, 2)
+    search.revise()
+    assert list(search.current.kinds) == [decay]
+    np.testing.assert_allclose(search.current.parameters, true.parameters, atol=0.2)
+
+
 def test_laplaces_evidence_of_a_peak_is_the_integral_over_its_prior():
     space = atom_space((64,))
     true = Atoms(np.array([[PEAK]]), np.array([[[30.4, 1.0]]]))
     y = BLUR @ space.samples(true)[0, 0] + np.random.default_rng(0).standard_normal(64)
-    fit = Whitened(space, BLUR, y, np.full(3, 1e3)).refine(true, 10)
+    model = Whitened(space, BLUR, y, np.full(3, 1e3))
+    fit = model.refine(true, 10)
     steps = np.linspace(-0.6, 0.6, 61)
     grid = fit.parameters[0, 0] + np.stack(np.meshgrid(steps, steps), -1).reshape(-1, 2)
     images = space.samples(Atoms(np.full(len(grid), PEAK), grid)) @ BLUR.T
@@ -44,7 +73,7 @@ def test_laplaces_evidence_of_a_peak_is_the_integral_over_its_prior():
     of_weight = -np.log(SETTINGS.weight_spread * weights * norms)  # its prior times its integral
     logs = ((weights * norms) ** 2 - y @ y) / 2 + of_weight
     integral = logsumexp(logs) + np.log(0.02**2 / space.ranges.prod())
-    assert fit.log_likelihood[0] == pytest.approx(integral, abs=0.1)
+    assert model.log_likelihood(fit)[0] == pytest.approx(integral, abs=0.1)
 
 
 def test_an_atom_gains_nothing_from_being_split_into_two_alike():
@@ -54,7 +83,7 @@ def test_an_atom_gains_nothing_from_being_split_into_two_alike():
     model = Whitened(space, BLUR, y, np.full(3, 1e3))
     single, double = (Search(model, x, 2) for x in (one, Atoms.joined(one, one)))
     assert double.log_evidence < single.log_evidence - 2
-    assert len(Slot(model, double.current, 0).best(may_split=False).kinds) == 0
+    assert len(Slot(model, double.current, 0).better(may_split=False)[0].kinds) == 0
 
 
 @pytest.mark.parametrize("seed", range(5))

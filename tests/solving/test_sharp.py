@@ -120,3 +120,14 @@ def test_jumps_under_a_noisy_matrix_are_not_taken_for_correlated_noise():
     result = noisyop.solve(A + rng.normal(0, 0.01, A.shape), A @ f + rng.normal(0, 0.02, 200))
     assert "correlated" not in result.summary()
     assert result.epsilon == pytest.approx(0.02, rel=0.3)
+
+
+@pytest.mark.parametrize(
+    "shape",
+    [lambda u: np.exp(1 - u - np.exp(-u)), lambda u: (1 - u**2 / 9).clip(0) ** 0.5],
+    ids=["Gumbel", "dome"],
+)
+def test_the_band_covers_peaks_whose_shape_is_no_atoms(shape):
+    f = shape((X[:, None] - [50.3, 101.6, 150.5]) / 3) @ np.abs(SIZES)
+    inside = [covered(noisyop.solve(K, noisy(f, seed=k), 0, 0.003), f)[f > 0.2] for k in range(3)]
+    assert np.mean(inside) > 0.8

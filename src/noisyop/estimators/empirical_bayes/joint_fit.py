@@ -130,7 +130,7 @@ class JointFit:
         return best
 
     def _pressed(self, start: Explanation) -> Explanation:
-        """The same, or what a smaller process leads to. Its own has grown to hide what is missed."""
+        """The same, or what a smaller process leads to. Its own may hide atoms that were missed."""
         other = self._revised(start, SETTINGS.shrinking / 2)
         other = self._settled(other, start.log_evidence) if other else start
         return other if other.atoms and other.log_evidence > start.log_evidence else start
