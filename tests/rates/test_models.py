@@ -46,6 +46,7 @@ def summary(methods, s=1, **keys):
         "signal": {"name": "least_favourable", "s": s},
         "t": 0,
         "methods": methods,
+        "budget": 1e4,  # so that the plan does not depend on how busy the machine is
     }
     return run_config({"studies": {"a": study | keys}})[0]
 

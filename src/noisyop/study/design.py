@@ -165,10 +165,9 @@ class Planner:
         )
         work = sizes.work_budget(self.study, method)
         affordable = work.replicates if levels.phases > 1 else work.replicates_if_known
+        # Steps of unknown height leave the slope to a few levels' variances.
         if self.study.pilot and levels.phases > 1:
-            wanted = (
-                affordable  # steps of unknown height leave the slope to a few levels' variances
-            )
+            wanted = affordable
         noise = dict.fromkeys(map(self._pair, levels.noise))
         points = [Point(pair, None, family, levels.phases, levels.phases == 1) for pair in noise]
         return _Curve(points, min(wanted, affordable), [_noise_choice(levels)])

@@ -197,14 +197,14 @@ def _additions(model: Whitened, fit: Laplace, rng: np.random.Generator) -> _Pool
 
 
 def _describe(atoms: Atoms, sizes: Array, chains: int) -> Feature | None:
-    """One pool's draws. None for a step or a kink on the first sample, which is a trend."""
+    """One pool's draws. None for a step or a kink that may be at the start: a trend."""
     name, order, _ = KINDS[np.bincount(atoms.kinds).argmax()]
     alike = ORDER[atoms.kinds] == order
     # A sum that includes its last term lags by half a sample.
     places, sizes = atoms.parameters[alike, :-1] - order / 2, sizes[alike]
     widths = FULL_WIDTH * np.exp(atoms.parameters[alike, -1])
     widths = widths * (PROFILE[atoms.kinds[alike]] >= GAUSSIAN)
-    if order and places.mean() < 0:
+    if order and places.mean() < 2 * places.std():
         return None
     moments = [y for x in (places, sizes, widths) for y in (x.mean(axis=0), x.std(axis=0))]
     return Feature._make([name, *moments, float(alike.sum() / chains)])
