@@ -341,7 +341,10 @@ class Search:
                 new = Atoms(np.array([STEP, slot.own.kinds[0]]), slot.own.parameters)
             else:
                 evidence = slot.rest.log_evidence(slot.singles, slot.others.kinds)
-                new = slot.singles.atoms.take(np.argmax(evidence))
+                best = slot.singles.of_set(int(np.argmax(evidence)))
+                if best.misfit - self.current.misfit > 2 * SETTINGS.negligible_weight:
+                    continue  # no atom's price is that high
+                new = best.atoms
             if self._try(Atoms.joined(slot.others, new), SETTINGS.joint_steps):
                 changed, rank = True, rank - 1
         return changed
