@@ -130,7 +130,8 @@ class Pilot:
         # The grid has twice the coefficients that the method keeps. A rule that reads the data
         # gets twice as many again, since it needs some in which there is nothing but noise.
         margin = (1 + curve.reads_data) / d
-        top: float = min(max_level, math.floor(self._finest_above_rounding() + margin))
+        finest = self._finest_above_rounding(margin * curve.reads_data)
+        top: float = min(max_level, math.floor(finest + margin))
         while curve.noise_at(top - margin) < self._scale.min_noise:
             top -= 1
         first = max(top - LEAST_STEPS, margin + _LOWEST, min(margin + self._regular_from, top - 3))
@@ -188,13 +189,16 @@ class Pilot:
         degrees = -np.diff(np.log2(sigma[ranks].clip(1e-300)))
         return int(np.flatnonzero(np.abs(degrees / t - 1) > _BENT).max(initial=-1)) + 1
 
-    def _finest_above_rounding(self) -> float:
-        """The level at which the normal equations, with their squared condition, lose the bias."""
+    def _finest_above_rounding(self, looks_ahead: float) -> float:
+        """The level at which the normal equations, with their squared condition, lose the bias.
+
+        A rule ``looks_ahead`` by some levels, and would take the larger rounding there for signal.
+        """
         setting, norm = self._setting, float(np.linalg.norm(self._simulation.K.block(2), 2))
         # On level j the condition is this times 2^(jt), and the bias 2^(-js) times the amplitude.
         condition = norm * setting.gain
         room = _DIGITS + math.log2(setting.amplitude / setting.norm / condition**2)
-        return room / (setting.sobolev + 2 * setting.t)
+        return (room - looks_ahead * setting.t) / (setting.sobolev + 2 * setting.t)
 
     def _follow(self, shares: tuple[float, float]) -> ResolutionCurve | None:
         """None if the method fails, or if its resolution does not follow the noise."""
