@@ -47,3 +47,13 @@ def test_with_some_more_directions_only_an_estimate_with_fine_detail_earns_one()
     result, found = warnings_of(K, built_in("signal", "ramp")(BASIS))
     assert not found
     assert "Detail narrower than about 4 samples" in result.summary()
+
+
+def test_peaks_whose_widths_the_band_allows_for_earn_only_a_note():
+    x = np.arange(128.0)
+    K = np.exp(-0.5 * ((x[:, None] - x) / 5) ** 2) / 12.5
+    f = np.exp(-0.5 * ((x[:, None] - [40, 85]) / 1.5) ** 2).sum(axis=1)
+    result, found = warnings_of(K, f)
+    assert ((result.lower <= f) & (f <= result.upper))[[40, 85]].all()
+    assert not found
+    assert "Detail narrower than" in result.summary()

@@ -147,7 +147,9 @@ def check_resolution(fit: Fit) -> Iterator[Remark]:
         return
     length, f = _resolution(fit.visible, fit.f), fit.f / (np.abs(fit.f).max() or 1)
     detail = np.linalg.norm(f - gaussian_filter(f, length / 2, mode="nearest"))
-    if fit.visible >= _FEW_DIRECTIONS and detail <= _UNFADED * np.linalg.norm(f):
+    # A feature's band allows for its width, if the data outnumber the three parameters of each.
+    is_modelled = 0 < 3 * sum(x.probability > 0.5 for x in fit.features) <= fit.visible / 2
+    if fit.visible >= _FEW_DIRECTIONS and (is_modelled or detail <= _UNFADED * np.linalg.norm(f)):
         return
     share = (
         "its whole range"
