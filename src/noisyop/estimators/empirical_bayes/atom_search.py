@@ -126,14 +126,18 @@ class Whitened:
             moved = (best.parameters + step).clip(self.space.low, self.space.high)
             change = np.divide(moved - best.parameters, best.reaches + 1e-300)
             expected = np.einsum("skp,skpr->sr", change, best.rows[:, :, 1:])
-            if np.vecdot(expected, expected).max() < SETTINGS.least_gain:
+            hoped = np.vecdot(expected, expected)
+            # A set stays as it is once it has settled, or cannot catch up with the best one.
+            lag = best.misfit - best.misfit.min() - 2 * SETTINGS.negligible_weight
+            going = np.flatnonzero(hoped >= np.maximum(lag / (2 * steps), SETTINGS.least_gain))
+            if not len(going):
                 break
-            trial = self.fit(Atoms(best.kinds, moved))
-            gain = best.misfit - trial.misfit
+            trial = self.fit(Atoms(best.kinds[going], moved[going]))
+            gain = best.misfit[going] - trial.misfit
             for old, new in zip(best[1:], trial[1:], strict=True):
-                old[gain > 0] = new[gain > 0]
-            length = np.where(gain > 0, np.minimum(2 * length, 1), length / 4)
-            steps -= not np.any(gain > best.misfit + 1)
+                old[going[gain > 0]] = new[gain > 0]
+            length[going] = np.where(gain > 0, np.minimum(2 * length[going], 1), length[going] / 4)
+            steps -= not np.any(gain > best.misfit[going] + 1)
             if np.abs(gain).max() < 2 * SETTINGS.least_gain:
                 break
         return best
