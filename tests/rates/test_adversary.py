@@ -94,4 +94,4 @@ def test_no_finer_grid_is_advised_where_the_noise_already_ends_at_rounding():
 def test_rounding_on_the_finest_level_does_not_slow_a_rule():
     model = SequenceModel(2.82, 2.0, "quasi_optimality", 1.66, 1.0)
     row = verdict_on(model, f"{FILE}:exponential_kernel", vary="epsilon")
-    assert row.limit_low < 0.53 < row.limit_high
+    assert row.verdict == "match"
