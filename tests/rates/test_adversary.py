@@ -84,12 +84,6 @@ def test_a_degree_that_still_grows_does_not_flatter_the_noise():
     assert not adversary.trial(seed=104, budget=10, index=130).wrong  # 0.564, for 0.606
 
 
-def test_no_finer_grid_is_advised_where_the_noise_already_ends_at_rounding():
-    row = verdict_on(SequenceModel(3.26, 1.49, "lepski", 2.0, 4.0), vary="epsilon")
-    assert row.verdict == "inconclusive"
-    assert "max_level" not in row.remedy
-
-
 @pytest.mark.slow
 def test_rounding_on_the_finest_level_does_not_slow_a_rule():
     model = SequenceModel(2.82, 2.0, "quasi_optimality", 1.66, 1.0)

@@ -119,6 +119,13 @@ def test_refinement_keeps_to_its_budget_and_to_the_options_that_were_given():
     assert asked == [(32, 9), (128, 9), (256, 9)]
 
 
+def test_refinement_tries_no_finer_grid_once_the_noise_ends_at_rounding():
+    def run(options, number):
+        return Pass({"replicates": 256}, options.get("replicates", 32), 9, 1, 0.0, None, True)
+
+    assert refine(run, {}, budget=100) == ({"replicates": 256}, None)
+
+
 @pytest.mark.slow
 def test_a_script_gets_a_verdict_and_never_a_stale_one():
     script = f"""{TIKHONOV}
