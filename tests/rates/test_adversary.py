@@ -89,3 +89,9 @@ def test_rounding_on_the_finest_level_does_not_slow_a_rule():
     model = SequenceModel(2.82, 2.0, "quasi_optimality", 1.66, 1.0)
     row = verdict_on(model, f"{FILE}:exponential_kernel", vary="epsilon")
     assert row.verdict == "match"
+
+
+@pytest.mark.slow
+def test_the_rule_that_rounding_made_look_slower_matches():
+    found = adversary.trial(seed=104, budget=0, index=135)
+    assert (found.row.verdict, found.covered) == ("match", True)
