@@ -165,9 +165,9 @@ class Advisor:
         """A range of noise that is longer by so many steps, and dense enough to show them."""
         study = self.study
         if study.choices and not study.model.is_built_in:
-            largest = round(study.noise[-1][1] ** -2)
-            if largest < _MOST_SAMPLES and study.sampled:
-                return "Go on to larger samples.", {"max_samples": min(10 * largest, _MOST_SAMPLES)}
+            if study.sampled and study.largest_sample < _MOST_SAMPLES:
+                larger = min(10 * study.largest_sample, _MOST_SAMPLES)
+                return "Go on to larger samples.", {"max_samples": larger}
             return "", self._replicates(4)
         next_noise = max(study.noise[-1]) * math.exp(-self.steps.period)
         if study.choices and (next_noise < ROUNDING or study.ends_at_rounding):

@@ -185,9 +185,7 @@ class Planner:
         truth = Truth.of(replace(small, max_level=pilot.grid_level(K)).experiment, K)
         setting, scale = self.measured.setting, self._scale(tuned.theorem)
         trial = pilot.Pilot(Simulation(K, truth), method.estimator, setting, scale, self.watchdog)
-        # On the truth's last levels, what is seen is the quadrature more than the operator.
-        clear = study.resolution - (2 if study.d == 1 and study.resolution > 8 else 1)
-        ladder = trial.ladder(SHARES[self.vary], min(study.max_level, clear))
+        ladder = trial.ladder(SHARES[self.vary], study.finest_pilot_level)
         if ladder is None:
             return None
         points = [replace(point, curve=family) for point in ladder.points]

@@ -32,6 +32,7 @@ _ALIKE = 0.01  # of the bias: the most by which its mean then differs from the a
 _STRAIGHT = 0.2  # levels of scatter round the line. Whole steps have 0.29, and a cut-off half that
 _LEAST_GROWTH = 0.25  # of the expected one
 _DIGITS = 47  # binary ones, of a double's 53: so rounding stays under 2% of the bias
+_IN_SQUARES = 8  # it may be so many times that share of the noise, since the two add in squares
 # The norm of K's noise over the least singular value that is inverted. Up to the first value it
 # acts as noise in g does, within a few percent. At the second it does the smoothing itself.
 _HARMLESS, _SWAMPED = 1 / 4, 1
@@ -130,7 +131,7 @@ class Pilot:
         # The grid has twice the coefficients that the method keeps. A rule that reads the data
         # gets twice as many again, since it needs some in which there is nothing but noise.
         margin = (1 + curve.reads_data) / d
-        finest = self._finest_above_rounding(margin * curve.reads_data)
+        finest = self._finest_above_rounding(curve, margin * curve.reads_data)
         top: float = min(max_level, math.floor(finest + margin))
         while curve.noise_at(top - margin) < self._scale.min_noise:
             top -= 1
@@ -141,10 +142,7 @@ class Pilot:
             first, top = high + margin - math.ceil(2 * (high - low)) / 2, high + margin
         if top - first < 2:
             return None
-        # Where there are few levels, each gets two noise levels.
-        phases = (
-            (1 if top - first >= 3 and self._cuts_to_grids else 2) if curve.is_straight else _PHASES
-        )
+        phases = _phases(curve, is_long=top - first >= LEAST_STEPS and self._cuts_to_grids)
         points, swamping = [], []
         for level in top - np.arange(round((top - first) * phases), -1, -1) / phases:
             noise, grid = curve.noise_at(level - margin), math.ceil(level - 1e-9)
@@ -189,16 +187,18 @@ class Pilot:
         degrees = -np.diff(np.log2(sigma[ranks].clip(1e-300)))
         return int(np.flatnonzero(np.abs(degrees / t - 1) > _BENT).max(initial=-1)) + 1
 
-    def _finest_above_rounding(self, looks_ahead: float) -> float:
-        """The level at which the normal equations, with their squared condition, lose the bias.
+    def _finest_above_rounding(self, curve: ResolutionCurve, looks_ahead: float) -> float:
+        """The level at which the normal equations, with their squared condition, lose a term.
 
         A rule ``looks_ahead`` by some levels, and would take the larger rounding there for signal.
         """
         setting, norm = self._setting, float(np.linalg.norm(self._simulation.K.block(2), 2))
-        # On level j the condition is this times 2^(jt), and the bias 2^(-js) times the amplitude.
-        condition = norm * setting.gain
-        room = _DIGITS + math.log2(setting.amplitude / setting.norm / condition**2)
-        return (room - looks_ahead * setting.t) / (setting.sobolev + 2 * setting.t)
+        levels = np.arange(0, _DIGITS, 1 / 16)
+        inverse = setting.gain * np.exp2(levels * setting.t)
+        bias = setting.amplitude * np.exp2(-levels * setting.sobolev)
+        noise = [curve.noise_at(x) for x in levels] * inverse * np.exp2(levels * setting.d / 2)
+        rounding = setting.norm * (norm * inverse) ** 2 * 2 ** (looks_ahead * setting.t - _DIGITS)
+        return float(levels[np.minimum(bias, _IN_SQUARES * noise) > rounding].max(initial=0))
 
     def _follow(self, shares: tuple[float, float]) -> ResolutionCurve | None:
         """None if the method fails, or if its resolution does not follow the noise."""
@@ -258,6 +258,15 @@ class Pilot:
             return None
         found = outcome.estimate.coefficients
         return self._simulation.turned(np.pad(found, (0, self._basis.size - len(found))))
+
+
+def _phases(curve: ResolutionCurve, is_long: bool) -> int:
+    """The noise levels in each step."""
+    if not curve.is_straight:
+        return _PHASES
+    if curve.reads_data:  # it chooses from a list, whose small steps scatter the points
+        return _PHASES // 2
+    return 1 if is_long else 2
 
 
 def _fit_curve(found: Array, expected_step: float, reads_data: bool) -> ResolutionCurve | None:

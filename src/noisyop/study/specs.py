@@ -237,9 +237,20 @@ class Study:
         return self.has_examples or (self.kind == "rate" and bool(self.reference or swept))
 
     @property
+    def largest_sample(self) -> int:
+        """The n whose noise n^(-1/2) is the study's least."""
+        return round(self.noise[-1][1] ** -2)
+
+    @property
+    def finest_pilot_level(self) -> int:
+        """On the truth's last levels, what is seen is the quadrature more than the operator."""
+        unclear = 2 if self.d == 1 and self.resolution > 8 else 1
+        return min(self.max_level, self.resolution - unclear)
+
+    @property
     def ends_at_rounding(self) -> bool:
         """Whether every pilot stopped short of the finest grid, so a finer one adds nothing."""
-        finest = min(self.max_level, self.resolution - 2)
+        finest = self.finest_pilot_level
         return all(
             method.points and all(x.piloted and (x.level or finest) < finest for x in method.points)
             for method in self.methods.values()

@@ -25,7 +25,7 @@ class Pass:
 
     @classmethod
     def of(cls, study: Study, remedy: Mapping[str, Any], seconds: float) -> Self:
-        largest = None if study.model.is_built_in else round(study.noise[-1][1] ** -2)
+        largest = None if study.model.is_built_in else study.largest_sample
         sizes = study.replicates, study.max_level, study.d
         return cls(remedy, *sizes, seconds, largest, study.ends_at_rounding)
 
