@@ -8,10 +8,12 @@ import spectral_methods
 from calibration import refined
 from spectral_methods import SequenceModel
 
+from noisyop.verifying.refinement import DEFAULT_BUDGET
+
 FILE = Path(spectral_methods.__file__)
 
 
-def verdict_on(model, operator="convolution", vary="both"):
+def verdict_on(model, operator="convolution", vary="both", budget=0):
     method = {"name": f"{FILE}:spectral"} | {k: x for k, x in vars(model).items() if k not in "st"}
     study = {
         "operator": {"name": operator} | ({"t": model.t} if operator == "convolution" else {}),
@@ -20,7 +22,7 @@ def verdict_on(model, operator="convolution", vary="both"):
         "pilot": True,
         "methods": {"m": method},
     }
-    return refined(0, "a", study, budget=0)
+    return refined(0, "a", study, budget)
 
 
 def test_a_constant_term_does_not_hide_a_bias_that_falls_too_slowly():
@@ -87,7 +89,7 @@ def test_a_degree_that_still_grows_does_not_flatter_the_noise():
 @pytest.mark.slow
 def test_rounding_on_the_finest_level_does_not_slow_a_rule():
     model = SequenceModel(2.82, 2.0, "quasi_optimality", 1.66, 1.0)
-    row = verdict_on(model, f"{FILE}:exponential_kernel", vary="epsilon")
+    row = verdict_on(model, f"{FILE}:exponential_kernel", vary="epsilon", budget=DEFAULT_BUDGET)
     assert row.verdict == "match"
 
 
