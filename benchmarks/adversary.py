@@ -102,7 +102,7 @@ def trial(seed: int, budget: float, index: int) -> Trial:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, default=105, help="those below have been seen")
+    parser.add_argument("--seed", type=int, default=106, help="those below have been seen")
     parser.add_argument("--methods", type=int, default=200)
     parser.add_argument("--budget", type=float, default=DEFAULT_BUDGET)
     parser.add_argument("--processes", type=int, default=os.cpu_count())

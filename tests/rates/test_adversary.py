@@ -97,3 +97,8 @@ def test_rounding_on_the_finest_level_does_not_slow_a_rule():
 def test_the_rule_that_rounding_made_look_slower_matches():
     found = adversary.trial(seed=104, budget=0, index=135)
     assert (found.row.verdict, found.covered) == ("match", True)
+
+
+@pytest.mark.slow
+def test_neither_a_knee_nor_a_few_bad_draws_condemn_a_rule_that_always_chooses_alike():
+    assert not adversary.trial(seed=104, budget=20, index=115).wrong

@@ -11,7 +11,7 @@ from noisyop._typing import Array
 from noisyop.errors import InputError
 from noisyop.limits import SOURCE_LIMIT
 from noisyop.operators.diagnostics import diagnose
-from noisyop.operators.galerkin import GalerkinOperator
+from noisyop.operators.galerkin import BlockCirculant, GalerkinOperator
 from noisyop.parameters import AtLeastOne, Place, Positive
 from noisyop.registry.traits import declare
 from noisyop.wavelets.basis import Basis
@@ -100,16 +100,27 @@ def spectral(basis: Basis, *, s: Positive, amplitude: Positive = 1.0) -> Array:
     return _sum_of_waves(basis, amplitude * np.maximum(2 * k, 1) ** -(s + basis.d / 2))
 
 
-def power_law(basis: Basis, *, s: Positive, amplitude: Positive = 1.0) -> Array:
+@declare(of_operator=True)
+def power_law(
+    K: GalerkinOperator, *, s: Positive, amplitude: Positive = 1.0, t: Positive | None = None
+) -> Array:
     """Least favourable for a filter of frequencies: waves of size amplitude max(|k|, 1)^-(s + d/2).
 
     Notes
     -----
-    ``spectral`` has a constant that is 2^(s + d/2) times its first waves. The bias of that constant
-    falls fast, and hides the rest from a fit, and from a rule that chooses its smoothing.
+    Under a convolution of degree t with the eigenvalues sigma_k, |sigma_1 / sigma_k|^(1/t) stands
+    for |k|, as in ``source``. Here sigma_1 is the largest but for the constant's. So neither the
+    constant nor the waves below a knee of the spectrum stand out. Their bias would fall fast, and
+    hide the rest from a fit, and from a rule that chooses its smoothing.
     """
+    basis = K.basis
     k = np.linalg.norm(basis.frequencies(), axis=0)
-    return _sum_of_waves(basis, amplitude * np.maximum(k, 1) ** -(s + basis.d / 2))
+    if isinstance(K, BlockCirculant) and K.symbol is not None and (t := t or K.t):
+        sigma = np.abs(K.symbol[:])
+        sizes = np.minimum(sigma / (sigma[k > 0].max() or 1), 1) ** (1 / t)
+    else:
+        sizes = 1 / np.maximum(k, 1)
+    return _sum_of_waves(basis, amplitude * sizes ** (s + basis.d / 2))
 
 
 def scale_free(basis: Basis, *, s: Positive, amplitude: Positive = 1.0) -> Array:

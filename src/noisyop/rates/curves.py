@@ -106,7 +106,8 @@ class Curves:
         last = slice(-self._phases, None)
         if np.mean(both.value[last] / (even.value + odd.value)[last].clip(1e-300)) < _USUAL:
             whole = Term(even.by_level + odd.by_level)
-            terms["RMSE"] = self._fit(whole, self._excluded(result))
+            # It rests on a few draws, so it too can withhold a match but not condemn.
+            terms["RMSE"] = self._fit(whole, self._excluded(result)).reaching(total)
         return terms
 
     def _excluded(self, result: Pooled) -> list[str]:

@@ -34,7 +34,7 @@ def _hardest(study: Study, methods: Iterable[sizes.Untuned]) -> str:
     assert study.s
     periodic = discovery.find("operator", study.operator.name).traits.periodic
     K = small_operator(replace(study, wavelet="db8" if periodic else "interval4"))
-    is_convolution = isinstance(K, BlockCirculant) and K.rows is K.columns and K.symbol is not None
+    is_convolution = isinstance(K, BlockCirculant) and K.symbol is not None
     t = K.t if study.t is None else study.t
     if study.p < 2:
         return "sparse" if theory.region(study.s, study.p, t or 0, study.d) == "sparse" else "besov"

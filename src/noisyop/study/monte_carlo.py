@@ -1,6 +1,7 @@
 """Runs one method on one batch of replicates, at every noise level, and survives its faults."""
 
 from collections.abc import Iterable
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import cache, partial
 from itertools import product
@@ -62,8 +63,10 @@ def compute(
         _find_worst(simulation, method, cells.noise, watchdog) if simulation.members else []
     )
     members = np.array(cells.worst or [0] * len(cells.noise))
-    for member in map(int, np.unique(members)):
-        _fill(simulation.with_member(member), method, cells, members == member, watchdog)
+    has_one_operator = method.exact_operator or not any(delta for delta, _ in cells.noise)
+    with reusing() if has_one_operator else nullcontext():
+        for member in map(int, np.unique(members)):
+            _fill(simulation.with_member(member), method, cells, members == member, watchdog)
     if cells.replicates.start == 0 and not cells.has_faults:
         estimator = cache(lambda: simulation.estimator(method))
 

@@ -29,6 +29,7 @@ _MOST_STRIDES = 40  # in each direction
 _STUCK = 8  # strides without a change
 _PAIRS = 4  # of draws, unless the first shows that the method is linear
 _ALIKE = 0.01  # of the bias: the most by which its mean then differs from the answer without noise
+_LARGER = 64  # a power of two, which leaves a linear method's rounding as it is
 _STRAIGHT = 0.2  # levels of scatter round the line. Whole steps have 0.29, and a cut-off half that
 _LEAST_GROWTH = 0.25  # of the expected one
 _DIGITS = 47  # binary ones, of a double's 53: so rounding stays under 2% of the bias
@@ -234,8 +235,8 @@ class Pilot:
         """
         f = self._simulation.turned(self._simulation.truth(0))
         means = [self._mean_of_pair(0, delta, epsilon)]
-        # A rule may choose alike in all draws, and yet choose otherwise from data without noise.
-        exact = self._estimate(relabelled(self._simulation.observer(0)(0.0, 0.0), delta, epsilon))
+        # A rule may choose alike in all draws, and yet choose otherwise from other data.
+        exact = self._estimate_without_noise(delta, epsilon)
         allowed = _ALIKE * np.linalg.norm(means[0] - f)
         if exact is None or np.linalg.norm(means[0] - exact) > allowed:
             means += [self._mean_of_pair(draw, delta, epsilon) for draw in range(1, _PAIRS)]
@@ -243,6 +244,14 @@ class Pilot:
         energy = np.bincount(self._basis.levels, f**2).clip(1e-300)
         kept = np.array([np.bincount(self._basis.levels, x * f) / energy for x in means]).clip(0, 1)
         return float(np.median(np.sum(3 * kept**2 - 2 * kept**3, axis=1)) - 1)
+
+    def _estimate_without_noise(self, delta: float, epsilon: float) -> Array | None:
+        """Data on a grid are also made larger, which is undone. A linear method notices neither."""
+        exact = relabelled(self._simulation.observer(0)(0.0, 0.0), delta, epsilon)
+        if not self._simulation.has_grids:
+            return self._estimate(exact)
+        found = self._estimate(exact.with_data(_LARGER * exact.g))
+        return None if found is None else found / _LARGER
 
     def _mean_of_pair(self, draw: int, delta: float, epsilon: float) -> Array:
         one, mirror = map(
