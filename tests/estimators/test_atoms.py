@@ -6,12 +6,14 @@ from scipy import stats
 from scipy.optimize import nnls
 from scipy.special import logsumexp
 
-from noisyop.estimators.empirical_bayes.atom_search import Search, Slot, Whitened
+from noisyop.estimators.empirical_bayes.atom_evidence import Whitened
+from noisyop.estimators.empirical_bayes.atom_search import Search, Slot
 from noisyop.estimators.empirical_bayes.atoms import (
     DECAYS,
     GAUSSIAN,
     KINDS,
     ORDER,
+    PEAKS,
     SKEWED,
     Atoms,
     atom_space,
@@ -22,7 +24,7 @@ from noisyop.uncertainty import Component, Mixture
 
 X = np.arange(64.0)
 BLUR = 30 * np.exp(-0.5 * ((X[:, None] - X) / 2) ** 2)
-PEAK = KINDS.index(("peak", 0, 2))
+PEAK = PEAKS[GAUSSIAN]
 
 
 @pytest.mark.parametrize("shape", [(64,), (8, 8)])

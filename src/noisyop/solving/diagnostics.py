@@ -26,10 +26,11 @@ _MATTERS = 1.2  # the least factor by which that must change the whole noise of 
 _MUCH_NEGATIVE = 0.03  # of the sum of |f|
 _BY_CHANCE = 6.0  # standard deviations that noise may take an entry below 0
 # A prior learns from the visible directions how fast detail fades. With few it cannot. With some
-# more it can, unless the estimate's detail has not faded by the last of them. The three limits
-# trade false alarms against bands that miss, on the panel of benchmarks/panel.py.
+# more it can, unless the estimate's detail has not faded by the last of them. The four limits
+# trade false alarms against wrong answers, in benchmarks/panel.py and benchmarks/unseen.py.
 _FEW_DIRECTIONS, _SOME_DIRECTIONS = 8, 36
 _UNFADED = 0.2  # of the estimate's norm, in detail at the limit of resolution
+_UNSURE = 0.25  # and in its standard errors
 
 _FAILED = Remark(
     Kind.FAILED,
@@ -46,7 +47,7 @@ def diagnose(problem: Problem, fit: Fit, method: str, nonnegative: bool) -> list
     misfit = list(check_misfit(problem, fit))
     return [
         *warnings,
-        *(misfit or check_resolution(fit)),
+        *(misfit or check_resolution(problem, fit)),
         *check_outliers(problem, fit),
         *(check_sign(fit, method, bool(misfit)) if nonnegative else ()),
     ]
@@ -67,7 +68,7 @@ def describe(problem: Problem, fit: Fit) -> Iterator[Remark]:
         found = ", ".join(f"{count} {kind}{'s' * (count > 1)}" for kind, count in counts.items())
         yield Remark(Kind.METHOD, f"Sharp features were found: {found}.")
     yield Remark(Kind.RESIDUALS, f"The residuals are {_misfit(fit):.3g} times the noise.")
-    if fit.visible and fit.visible < _coarse_limit(fit) and not any(check_resolution(fit)):
+    if fit.visible and fit.visible < _coarse_limit(fit) and not any(check_resolution(problem, fit)):
         length = _resolution(fit.visible, fit.f)
         text = (
             f"Detail narrower than about {length:.0f} samples would not show, nor widen the band."
@@ -141,15 +142,17 @@ def check_outliers(problem: Problem, fit: Fit) -> Iterator[Remark]:
         yield Remark(Kind.OUTLIER, text)
 
 
-def check_resolution(fit: Fit) -> Iterator[Remark]:
+def check_resolution(problem: Problem, fit: Fit) -> Iterator[Remark]:
     """An operator that passes too little of f for a band to be trusted."""
     if fit.visible is None or fit.visible >= _coarse_limit(fit):
         return
-    length, f = _resolution(fit.visible, fit.f), fit.f / (np.abs(fit.f).max() or 1)
-    detail = np.linalg.norm(f - gaussian_filter(f, length / 2, mode="nearest"))
-    # A feature's band allows for its width, if the data outnumber the three parameters of each.
-    is_modelled = 0 < 3 * sum(x.probability > 0.5 for x in fit.features) <= fit.visible / 2
-    if fit.visible >= _FEW_DIRECTIONS and (is_modelled or detail <= _UNFADED * np.linalg.norm(f)):
+    largest = np.abs(fit.f).max() or 1
+    length, f = _resolution(fit.visible, fit.f), fit.f / largest
+    detail, size = f - gaussian_filter(f, length / 2, mode="nearest"), np.linalg.norm(f)
+    has_features = any(x.probability > 0.5 for x in fit.features)  # whose band allows for detail
+    has_faded = has_features or np.linalg.norm(detail) <= _UNFADED * size
+    is_sure = np.linalg.norm(fit.uncertainty.sd() / problem.f_unit / largest) <= _UNSURE * size
+    if fit.visible >= _FEW_DIRECTIONS and has_faded and is_sure:
         return
     share = (
         "its whole range"

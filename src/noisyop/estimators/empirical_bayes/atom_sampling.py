@@ -12,7 +12,8 @@ import numpy as np
 from scipy.special import logsumexp, softmax
 
 from noisyop._typing import Array
-from noisyop.estimators.empirical_bayes.atom_search import Laplace, Slot, Whitened, with_diagonal
+from noisyop.estimators.empirical_bayes.atom_evidence import Laplace, Whitened
+from noisyop.estimators.empirical_bayes.atom_search import Slot
 from noisyop.estimators.empirical_bayes.atoms import (
     FULL_WIDTH,
     GAUSSIAN,
@@ -93,9 +94,7 @@ class _Gibbs(NamedTuple):
     def regress(self, state: Indices) -> tuple[Array, Array, Array]:
         """For each chain: R with R'R the weights' covariance, their mean, and the residual."""
         images, data = self.images[state], self.model.data
-        normal = with_diagonal(
-            images @ images.mT, self.model.largest[ORDER[self.kinds[state]]] ** -2
-        )
+        normal = self.model.weight_precision(images, self.kinds[state])
         inverse = np.linalg.inv(np.linalg.cholesky(normal))
         weights = np.vecmat(np.matvec(inverse, images @ data), inverse)
         return inverse, weights, data - np.vecmat(weights, images)
@@ -120,10 +119,9 @@ def _draw_log_rates(log_factors: Array, rng: np.random.Generator) -> Array:
     shape = _RATES, len(KINDS)
     rates = rng.gamma(SETTINGS.atoms_of_a_kind, size=shape).clip(1e-30)
     # Only their shares are weighed, since the sum's own law is known given the number of atoms.
-    count = np.sum(log_factors.max(axis=1) > 0)
-    total = rng.gamma(len(KINDS) * SETTINGS.atoms_of_a_kind + count, 1 / 2, (_RATES, 1))
-    rates *= total / rates.sum(axis=1, keepdims=True)
     sure = log_factors[log_factors.max(axis=1) > 0]
+    total = rng.gamma(len(KINDS) * SETTINGS.atoms_of_a_kind + len(sure), 1 / 2, (_RATES, 1))
+    rates *= total / rates.sum(axis=1, keepdims=True)
     factors = np.exp(sure - sure.max(axis=1, keepdims=True))
     log_chances = np.log(rates @ factors.T / total).sum(axis=1)
     return np.asarray(np.log(rng.choice(rates, SETTINGS.chains, p=softmax(log_chances))))

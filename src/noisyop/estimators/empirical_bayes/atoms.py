@@ -17,12 +17,12 @@ from noisyop.estimators.empirical_bayes.settings import SETTINGS
 
 Indices = NDArray[np.intp]
 
-# The profiles: a single sample, two neighbours that share it, and bells. The first three bells
-# have the line shapes of thermal motion, of a finite lifetime, and of a slit. The others have a
+# The profiles: a single sample, two neighbours that share it, and bells. The first four bells have
+# the line shapes of thermal motion, of a finite lifetime, of both, and of a slit. The others have a
 # tail to the right or to the left, and rise at once (a decay) or smoothly (a skewed peak).
-ON_SAMPLE, BETWEEN, GAUSSIAN, LORENTZIAN, TRIANGULAR = range(5)
-DECAYS, SKEWED = (5, 6), (7, 8)
-BELLS = GAUSSIAN, LORENTZIAN, TRIANGULAR, *DECAYS, *SKEWED
+ON_SAMPLE, BETWEEN, GAUSSIAN, LORENTZIAN, VOIGT, TRIANGULAR = range(6)
+DECAYS, SKEWED = (6, 7), (8, 9)
+BELLS = GAUSSIAN, LORENTZIAN, VOIGT, TRIANGULAR, *DECAYS, *SKEWED
 KINDS = (  # a name, an order and a profile
     ("spike", 0, ON_SAMPLE),
     ("spike", 0, BETWEEN),
@@ -33,15 +33,17 @@ KINDS = (  # a name, an order and a profile
     ("kink", 2, BETWEEN),
 )
 ORDER, PROFILE = (np.array([kind[k] for kind in KINDS]) for k in (1, 2))
+FAMILY = ORDER + ((ORDER > 0) | (PROFILE >= GAUSSIAN))  # spikes, peaks, steps and kinks, from 0
 STEP = KINDS.index(("step", 1, BETWEEN))
+PEAKS = {bell: KINDS.index(("peak", 0, bell)) for bell in BELLS}
 FULL_WIDTH = math.sqrt(8 * math.log(2))  # at half the height, over a Gaussian's deviation
 NARROWEST = 0.5  # such a deviation, in samples. A narrower bell is a spike
 WIDTH_RATIO = 1.6  # from one bell of the dictionary to the next
 _GAMMA_WIDTH = 3.395  # of u^2 exp(-u), at half its height
 # Each profile's centre of mass from its top, and its deviation, both in widths.
 _DECAY, _GAMMA = FULL_WIDTH / math.log(2), FULL_WIDTH / _GAMMA_WIDTH
-_CENTRE = np.array([0, 0, 0, 0, 0, _DECAY, -_DECAY, _GAMMA, -_GAMMA])
-_SPREAD = np.array([1, 1, 1, 1, 1, _DECAY, _DECAY, 3**0.5 * _GAMMA, 3**0.5 * _GAMMA])
+_CENTRE = np.array([0, 0, 0, 0, 0, 0, _DECAY, -_DECAY, _GAMMA, -_GAMMA])
+_SPREAD = np.array([1, 1, 1, 1, 1, 1, _DECAY, _DECAY, 3**0.5 * _GAMMA, 3**0.5 * _GAMMA])
 _STEP = 1e-6  # of a difference quotient
 _REACH = 4  # deviations, at which the dictionary's bells are cut off
 
@@ -102,11 +104,11 @@ class AtomSpace:
         shifts = widths * _CENTRE[profile]
         return atoms.parameters[..., :-1] + shifts[..., None], widths * _SPREAD[profile]
 
-    def with_moments(self, kind: int, centre: Array, spread: float) -> Array:
-        """The parameters of the atom that has them."""
-        width = spread / _SPREAD[PROFILE[kind]]
-        parameters = np.r_[centre - width * _CENTRE[PROFILE[kind]], math.log(width)]
-        return np.asarray(parameters.clip(self.low, self.high))
+    def with_moments(self, kinds: Indices, centre: Array, spread: Array | float) -> Array:
+        """The parameters of the atoms of these kinds that have them."""
+        widths = spread / _SPREAD[PROFILE[kinds]]
+        places = centre - (widths * _CENTRE[PROFILE[kinds]])[:, None]
+        return np.column_stack([places, np.log(widths)])
 
     def tangents(self, atoms: Atoms) -> Array:
         """For each atom its samples, and then their slope in each parameter."""
@@ -125,8 +127,8 @@ class AtomSpace:
         """
         is_bell = (PROFILE[atoms.kinds] >= GAUSSIAN) & (self.d == 1)
         kinds, parameters = atoms.take(is_bell)
-        # The peaks are the first kinds, and have the numbers of their profiles.
-        roots = np.sqrt(self.samples(Atoms(PROFILE[kinds], parameters)))[:, None]
+        peaks = np.array([PEAKS[bell] for bell in PROFILE[kinds]], np.intp)
+        roots = np.sqrt(self.samples(Atoms(peaks, parameters)))[:, None]
         shares = (roots.cumsum(axis=-1) - roots / 2) / roots.sum(axis=-1, keepdims=True)
         j = np.arange(2, 2 + SETTINGS.distortions)[:, None]
         rows = roots * roots.max(axis=-1, keepdims=True) * np.cos(np.pi * j * shares) / j
@@ -161,6 +163,9 @@ class AtomSpace:
         if profile == GAUSSIAN:
             heights = np.exp(-np.minimum(np.sum(offsets**2, axis=1) / widths**2 / 2, 100))
             return np.asarray(heights / (math.sqrt(2 * math.pi) * widths) ** self.d)
+        if profile == VOIGT:  # the pseudo-Voigt profile, with half of its sum in each part
+            parts = [self._bells(x, offsets, widths) for x in (GAUSSIAN, LORENTZIAN)]
+            return (parts[0] + parts[1]) / 2
         full = FULL_WIDTH * widths
         lags = offsets[:, 0] * (-1 if profile in (DECAYS[1], SKEWED[1]) else 1)
         if profile == LORENTZIAN:
@@ -188,7 +193,7 @@ class AtomSpace:
         for log_width in np.arange(0, self.high[-1] + 1e-9, math.log(WIDTH_RATIO)):
             axes = [np.linspace(0, n - 1, math.ceil(n / math.exp(log_width))) for n in self.shape]
             places = np.stack(np.meshgrid(*axes, indexing="ij"), -1).reshape(-1, self.d)
-            found.append(family(KINDS.index(("peak", 0, GAUSSIAN)), places, log_width))
+            found.append(family(PEAKS[GAUSSIAN], places, log_width))
         return found
 
     @cached_property

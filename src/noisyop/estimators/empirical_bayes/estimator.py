@@ -80,7 +80,7 @@ def empirical_bayes(observation: Observation, nonnegative: bool = False) -> Esti
     The process is a sum of wavelets, cosines, periodic waves or singular vectors with independent
     normal weights, whose variances maximize the marginal likelihood p of g. The atoms are spikes,
     peaks, steps and kinks. The posterior is the mixture over these choices, with weights
-    proportional to sqrt(p). With ``nonnegative`` it is projected on f >= 0. The answer is a
+    proportional to p^(1/5). With ``nonnegative`` it is projected on f >= 0. The answer is a
     ``Posterior``, unless K or g is all zero.
     """
     return _fit(observation, nonnegative, is_pilot=False)
@@ -164,9 +164,8 @@ def _with_rivals(
     ``levels`` are those of a process beside atoms and alone. The likeliest explanation comes first.
     What lags far behind is dropped, unless the bound at 0 may yet set the leader back.
     """
-    lead = SETTINGS.tempering * SETTINGS.negligible_weight / (2 if bounded else 4)
-    found = sorted(sharp, key=lambda x: -x.log_evidence)
-    if found and found[0].log_evidence > joint.smooth.log_evidence - SETTINGS.negligible_weight:
+    lead, found = SETTINGS.negligible_weight, list(sharp)
+    if found and found[0].log_evidence > joint.smooth.log_evidence - lead:
         for process in _rival_priors(joint, levels[0], gram):
             other = joint.with_process(found[0], process, found[0].log_evidence)
             found[0] = max(found[0], other, key=lambda x: x.log_evidence)

@@ -13,14 +13,9 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from noisyop._typing import Array
-from noisyop.estimators.empirical_bayes.atom_search import (
-    Laplace,
-    Search,
-    Whitened,
-    counted,
-    log_prior,
-)
-from noisyop.estimators.empirical_bayes.atoms import atom_space
+from noisyop.estimators.empirical_bayes.atom_evidence import Laplace, Whitened, counted, log_prior
+from noisyop.estimators.empirical_bayes.atom_search import Search
+from noisyop.estimators.empirical_bayes.atoms import GAUSSIAN, VOIGT, atom_space
 from noisyop.estimators.empirical_bayes.evidence import (
     EvidenceFit,
     NoisyLinearModel,
@@ -59,7 +54,7 @@ class JointFit:
     smooth: Explanation
 
     def search(self, *, nonnegative: bool) -> list[Explanation]:
-        """What each start leads to, if that has any atoms."""
+        """What each start leads to, if that has any atoms. The likeliest comes first."""
         if self._most < 1:
             return []
         logging.getLogger(__name__).info("Searching for sharp features")
@@ -69,16 +64,18 @@ class JointFit:
         constant = np.where(scale > 0, -100, smooth.log_variances)
         sign = 1.0 if nonnegative else float(np.sign(np.sum((self._f - np.median(self._f)) ** 3)))
         grown = []
-        for variances, orders in (
-            (constant, (0,)),
-            (shrunk, (0, 1, 2)),
-            (shrunk, (1,)),
-            (shrunk, (2,)),
+        # A Voigt line is one move from either of its parts, whose tails are too unlike for that.
+        line = VOIGT if self.basis.d == 1 else GAUSSIAN
+        for variances, orders, bell in (
+            (constant, (0,), GAUSSIAN),
+            (shrunk, (0, 1, 2), line),
+            (shrunk, (1,), line),
+            (shrunk, (2,), line),
         ):
             start = smooth._replace(sign=sign * (orders == (0,)))
             model = self.whitened(start, variances)[0]
             search = Search(model, model.space.none(), self._most)
-            if search.grow(orders):
+            if search.grow(orders, bell):
                 grown.append(self._refitted(start, search.current))
         found: list[Explanation] = []
         for rank, start in enumerate(sorted(grown, key=lambda x: -x.log_evidence)):

@@ -74,7 +74,10 @@ def bound_at_zero(
     projections, free, moved = list[Projection](), list[Component](), list[Component]()
     for component in components:  # the likeliest comes first
         best = max((logsumexp(x.log_weights) for x in moved), default=-np.inf)
-        if logsumexp(component.log_weights) < best - SETTINGS.negligible_weight / 2:
+        if (
+            logsumexp(component.log_weights)
+            < best - SETTINGS.negligible_weight / SETTINGS.tempering
+        ):
             break
         projections.append(Projection.of(replace(component, log_weights=0 * component.log_weights)))
         means, distances = map(np.array, zip(*map(projections[-1], component.means), strict=True))

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.chebyshev import Chebyshev
+from scipy.linalg import block_diag
 
 from noisyop._typing import Array
 from noisyop.estimators.empirical_bayes.settings import SETTINGS
@@ -56,8 +57,8 @@ class Prior:
             return self
         atoms = np.pad(self.atoms, ((0, 0), (0, rows.shape[1] - self.atoms.shape[1])))
         scale, mean = (np.pad(x, (0, len(rows))) for x in (self.scale, self.mean))
-        loadings = np.pad(self.loadings, ((0, len(rows)), (0, int(log_variance_sd > 0))))
-        loadings[-len(rows) :, -1] = log_variance_sd
+        shared = np.full((len(rows), int(log_variance_sd > 0)), log_variance_sd)
+        loadings = block_diag(self.loadings, shared)
         return Prior(self.leading, np.vstack([atoms, rows]), scale, mean, loadings)
 
     def log_variances(self, theta: Array) -> Array:

@@ -27,7 +27,7 @@ class CostLimits:
     look_ahead: int = 2  # so many further levels are tested jointly, and the rest singly
     large_increase: float = 3.0  # in a log variance, from which a level is fitted again
     refit_margin: float = 1.0  # in log evidence, that such a fit must gain
-    negligible_weight: float = 20.0  # a prior whose log weight is so far behind is dropped
+    negligible_weight: float = 20.0  # a prior whose log evidence is so far behind is dropped
     faint: float = 0.1  # what could show less than this, beside unit noise, is left out
     most_atoms: int = 48
     searched_directions: int = 3  # of the data, for each that the process resolves
@@ -73,7 +73,7 @@ class Calibrated:
     tie: float = 0.1  # eigenvalues whose logarithms are this close share their rank
 
     patience: float = 5.0  # the loss in log evidence at which a further level is taken back
-    tempering: float = 2.0  # a weight grows with this root of the evidence, since no prior is true
+    tempering: float = 5.0  # a weight grows with this root of the evidence, since no prior is true
     # Where a log variance is in doubt, the estimate leans low, so that it does not follow a chance
     # excess in a direction that K hardly passes. The band leans high. Both in standard deviations.
     mean_shift: float = -0.5
