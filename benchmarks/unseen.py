@@ -2,7 +2,7 @@
 
     python benchmarks/unseen.py [--seed N] [--count N] [--unstated] [--nonnegative] [--save FILE]
 
-Seeds up to 101 and the families of `DESIGN` had a part in the design. `--against FILE` compares
+Seeds up to 102 and the families of `DESIGN` had a part in the design. `--against FILE` compares
 with the answers that another version saved. The table is that of docs/auto.md.
 """
 
@@ -149,9 +149,25 @@ class Signals:
     def spikes_on_steps(self):
         return self.spikes() + 0.3 * self.steps()
 
+    def fano_lines(self):
+        u, q = self._widths(self._offsets(3), 1.5, 6), self.rng.uniform(1, 4)
+        return 0.2 + self._sum((q + u) ** 2 / (1 + u**2)) / (1 + q**2)
 
-DESIGN = [name for name in vars(Signals) if name[0] != "_"][:20]
-HELD_OUT = [name for name in vars(Signals) if name[0] != "_"][20:]
+    def doublets_on_edges(self):
+        u, apart = self._widths(self._offsets(3), 1.5, 4), self.rng.uniform(3, 6)
+        lines = self._sum(np.exp(-(u**2) / 2) + np.exp(-((u - apart) ** 2) / 2) / 2)
+        return lines + 0.3 * lines.cumsum() / lines.sum()
+
+    def cusps(self):
+        return self._sum(np.exp(-np.abs(self._widths(self._offsets(4), 3, 15)))) + self.smooth() / 5
+
+    def wave_packets(self):
+        u = self._widths(self._offsets(2), 8, 20)
+        return 1 + self._sum(np.exp(-(u**2) / 2) * np.cos(self.rng.uniform(2, 4) * u)) / 2
+
+
+DESIGN = [name for name in vars(Signals) if name[0] != "_"][:24]
+HELD_OUT = [name for name in vars(Signals) if name[0] != "_"][24:]
 MIXED = "jumps_on_a_wave", "spikes_on_a_drift", "lines_on_a_baseline", "edges_and_lines"
 
 
@@ -252,7 +268,7 @@ def table(found, against):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, default=102)
+    parser.add_argument("--seed", type=int, default=103)
     parser.add_argument("--count", type=int, default=len(OPERATORS), help="of each family")
     parser.add_argument("--unstated", action="store_true")
     parser.add_argument("--nonnegative", action="store_true")
@@ -263,7 +279,7 @@ if __name__ == "__main__":
     options = {"unstated": given.unstated, "nonnegative": given.nonnegative, "oracle": not other}
     found = {
         (family, index): measure(draw(family, index, given.seed), **options)
-        for family in DESIGN + HELD_OUT * (given.seed > 101)
+        for family in DESIGN + HELD_OUT * (given.seed > 102)
         for index in range(given.count)
     }
     for key in other.keys() & found.keys():

@@ -43,8 +43,8 @@ def test_an_atom_has_unit_size():
 
 @pytest.mark.parametrize("profile", [GAUSSIAN, *DECAYS, *SKEWED])
 def test_a_peak_has_the_centre_and_spread_that_it_is_given(profile):
-    space, kind = atom_space((1000,)), KINDS.index(("peak", 0, profile))
-    atom = Atoms(np.array([kind]), space.with_moments(kind, np.array([480.0]), 20.0)[None])
+    space, kinds = atom_space((1000,)), np.array([KINDS.index(("peak", 0, profile))])
+    atom = Atoms(kinds, space.with_moments(kinds, np.array([480.0]), 20.0))
     x, (row,) = np.arange(1000), space.samples(atom)
     assert (row @ x, (row @ (x - 480) ** 2) ** 0.5) == pytest.approx((480, 20), abs=0.6)
     assert [np.ravel(x) for x in space.moments(atom)] == pytest.approx([480, 20])
