@@ -118,16 +118,18 @@ class Mixture(Uncertainty):
     estimate: Array
 
     @classmethod
-    def of(cls, components: Sequence[Component]) -> Self:
+    def of(cls, components: Sequence[Component], power: float = 1.0) -> Self:
         """The estimate has the least mean of |estimate - f|^2 / |f|^2.
 
         So where the data cannot tell a bump from a spike, it is the bump: the smaller relative
-        error if it is the wrong one.
+        error if it is the wrong one. For that mean, each component's weight is raised to ``power``.
         """
         total = logsumexp(np.concatenate([x.log_weights for x in components]))
         parts = tuple(replace(x, log_weights=x.log_weights - total) for x in components)
+        squared_norms = [np.vecdot(x.means, x.means) + np.sum(x.root**2) + 1e-300 for x in parts]
         shares = [
-            x.weights / (np.vecdot(x.means, x.means) + np.sum(x.root**2) + 1e-300) for x in parts
+            x.weights * x.weight ** (power - 1) / squares
+            for x, squares in zip(parts, squared_norms, strict=True)
         ]
         weighted = sum(share @ x.means for share, x in zip(shares, parts, strict=True))
         return cls(parts, np.asarray(weighted / np.concatenate(shares).sum()))

@@ -80,8 +80,8 @@ def empirical_bayes(observation: Observation, nonnegative: bool = False) -> Esti
     The process is a sum of wavelets, cosines, periodic waves or singular vectors with independent
     normal weights, whose variances maximize the marginal likelihood p of g. The atoms are spikes,
     peaks, steps and kinks. The posterior is the mixture over these choices, with weights
-    proportional to p^(1/5). With ``nonnegative`` it is projected on f >= 0. The answer is a
-    ``Posterior``, unless K or g is all zero.
+    proportional to p^(1/2) for the estimate and to p^(1/5) for the band. With ``nonnegative`` it
+    is projected on f >= 0. The answer is a ``Posterior``, unless K or g is all zero.
     """
     return _fit(observation, nonnegative, is_pilot=False)
 
@@ -112,7 +112,7 @@ def _fit(observation: Observation, nonnegative: bool, *, is_pilot: bool) -> Esti
     law: Uncertainty
     if nonnegative:
         components, law = bound_at_zero(components, rng)
-    mixture = Mixture.of(components)
+    mixture = Mixture.of(components, SETTINGS.mean_power)
     law = law if nonnegative else mixture
     unit, best = scaled.data_unit / scaled.operator_unit, found[0]
     weights = [x.weight for x in mixture.components]
@@ -197,7 +197,7 @@ def _component(
     then follows no chance excess in a direction that K hardly passes.
     """
     basis, process, fit = joint.basis, given.process, given.fit
-    count, log_weight = len(process.mean), given.log_evidence / SETTINGS.tempering
+    count, log_weight = len(process.mean), given.log_evidence / SETTINGS.band_root
     low, high = (fit.shifted(x)[:count] for x in (SETTINGS.mean_shift, SETTINGS.band_shift))
     alone = fit.regression
     if given.atoms:

@@ -76,15 +76,15 @@ def bound_at_zero(
         best = max((logsumexp(x.log_weights) for x in moved), default=-np.inf)
         if (
             logsumexp(component.log_weights)
-            < best - SETTINGS.negligible_weight / SETTINGS.tempering
+            < best - SETTINGS.negligible_weight / SETTINGS.band_root
         ):
             break
         projections.append(Projection.of(replace(component, log_weights=0 * component.log_weights)))
         means, distances = map(np.array, zip(*map(projections[-1], component.means), strict=True))
-        log_weights = component.log_weights - distances / 2 / SETTINGS.tempering
+        log_weights = component.log_weights - distances / 2 / SETTINGS.band_root
         free.append(replace(component, log_weights=log_weights))
         moved.append(replace(component, log_weights=log_weights, means=means))
-    estimate, mixture = Mixture.of(moved).estimate, Mixture.of(free)
+    estimate, mixture = Mixture.of(moved, SETTINGS.mean_power).estimate, Mixture.of(free)
     draws = _project_draws(mixture, tuple(projections), SETTINGS.projected_draws, rng)
     root = (draws - estimate) / np.sqrt(len(draws))
     return moved, ProjectedMixture(root, mixture, tuple(projections), draws.max(axis=0))

@@ -73,7 +73,10 @@ class Calibrated:
     tie: float = 0.1  # eigenvalues whose logarithms are this close share their rank
 
     patience: float = 5.0  # the loss in log evidence at which a further level is taken back
-    tempering: float = 5.0  # a weight grows with this root of the evidence, since no prior is true
+    # No prior is true, so a weight grows only with a root of the evidence. The band gives unlikely
+    # explanations more room than the estimate does, which they would pull off a clear leader.
+    band_root: float = 5.0
+    mean_root: float = 2.0
     # Where a log variance is in doubt, the estimate leans low, so that it does not follow a chance
     # excess in a direction that K hardly passes. The band leans high. Both in standard deviations.
     mean_shift: float = -0.5
@@ -88,6 +91,11 @@ class Calibrated:
 
 class Settings(Derived, CostLimits, Calibrated):
     """All three kinds."""
+
+    @property
+    def mean_power(self) -> float:
+        """The power of the band's weights that gives the estimate's."""
+        return self.band_root / self.mean_root
 
 
 SETTINGS = Settings()
