@@ -9,6 +9,7 @@ from toy_problems import relative_error
 
 from noisyop import InputError, solve
 from noisyop.io.read import read
+from noisyop.noise.variance_laws import fit_variances
 
 TIMES = np.geomspace(1e-6, 1, 40)
 FREQUENCIES = np.geomspace(0.1, 1e5, 50)
@@ -48,6 +49,14 @@ def test_a_curve_that_falls_by_six_decades_under_relative_noise(level):
     assert np.median(np.abs(result.f / f - 1)) < np.median(np.abs(plain / f - 1))
     assert covered(result, f) > 0.85
     assert result.epsilon == pytest.approx(0.01 * K @ f, rel=0.3)
+
+
+@pytest.mark.parametrize("power", [1, 2])
+def test_noise_that_grows_with_the_values_is_not_overstated_on_their_baseline(power):
+    values, ones = 20 + np.geomspace(1e7, 1e-3, 4000), np.ones(4000)
+    variances = 1e-4 * values**power
+    law = fit_variances(variances**0.5 * normal(4000), ones, values, 0 * ones)
+    assert law.variances == pytest.approx(variances, rel=0.1)
 
 
 def test_noise_that_varies_along_the_record_is_fitted_and_raises_no_false_alarm():

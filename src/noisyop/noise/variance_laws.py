@@ -52,8 +52,9 @@ def _laws(sizes: Array, freedom: float) -> Iterator[tuple[str, Array, Array, int
     yield "", 0 * x, ones, 1
     if freedom < 16 or not sizes.any():
         return
-    for least in np.quantile(sizes, [0, 0.25, 0.5, 0.75]).clip(1e-12 * sizes.max()):
-        count = 1 + (least > sizes.min())
+    for number, quartile in enumerate([0, *np.quantile(sizes, [0.25, 0.5, 0.75])]):
+        # Below the value `least` the noise is even. The first law has no such part.
+        least, count = max(quartile, 1e-12 * sizes.max()), 1 + (number > 0)
         yield "it grows as the root of the values", np.log(sizes + least), ones, count
         yield "it grows in proportion to the values", np.log(sizes**2 + least**2), ones, count
     for count in (count for count in _KNOTS if 8 * count < freedom):
