@@ -55,7 +55,7 @@ def test_a_curve_that_falls_by_six_decades_under_relative_noise(level):
 def test_noise_that_grows_with_the_values_is_not_overstated_on_their_baseline(power):
     values, ones = 20 + np.geomspace(1e7, 1e-3, 4000), np.ones(4000)
     variances = 1e-4 * values**power
-    law = fit_variances(variances**0.5 * normal(4000), ones, values, 0 * ones)
+    law = fit_variances(variances**0.5 * normal(4000), ones, values, 0 * ones, 0 * ones)
     assert law.variances == pytest.approx(variances, rel=0.1)
 
 

@@ -273,7 +273,8 @@ def _recorded_rows(counts: Array) -> slice:
         # A signal fades to zero or grows from it. A detector's window cuts a steady level.
         inner, outer = beside[_EDGE:].mean(), beside[:_EDGE].mean()
         steady = inner < 1.5 * outer < 3 * inner  # unlike the onset of a decay
-        return bool(run * outer > 20 and np.median(beside) >= 2 and steady)
+        abrupt = beside[: _EDGE // 4].mean() > outer / 2  # unlike the foot of a narrow peak
+        return bool(run * outer > 20 and np.median(beside) >= 2 and steady and abrupt)
 
     span = 2 * _EDGE
     first = start if dead(start, counts[start:][:span]) else 0

@@ -17,6 +17,7 @@ _MOST_ROWS = 2**14  # that a law is fitted on
 _MARGIN = 3.0  # in log likelihood, by which uneven noise must lead beyond its parameters' price
 _LOUDEST = 0.25  # of the largest value
 _STEPS = 30
+_CHANCE_TIES = 2
 
 
 class VarianceLaw(NamedTuple):
@@ -25,24 +26,40 @@ class VarianceLaw(NamedTuple):
     price: float  # of its parameters, in log likelihood
 
 
-def fit_variances(residuals: Array, freedom: Array, values: Array, floor: Array) -> VarianceLaw:
+def rounding_variances(data: Array) -> Array:
+    """q^2 / 12 for each value that recurs, where q is its distance from the next other value.
+
+    Such data were rounded, as counts are. A run of equal ones is no sign that they are exact.
+    """
+    values, which, counts = np.unique(data, return_inverse=True, return_counts=True)
+    gaps = np.pad(np.diff(values), 1, "edge") if len(values) > 1 else np.zeros(2)
+    variances = np.minimum(gaps[:-1], gaps[1:]) ** 2 / 12 * (counts > _CHANCE_TIES)
+    return np.asarray(variances[which])
+
+
+def fit_variances(
+    residuals: Array, freedom: Array, values: Array, floor: Array, rounding: Array
+) -> VarianceLaw:
     """The likeliest law by Schwarz's criterion, for errors that come on top of the ``floor``.
 
     ``freedom`` is 1 - h, and ``values`` are the data without their noise, as far as that is known.
+    An uneven law includes the variances of ``rounding``, or it would sink to 0 wherever data agree.
     """
     used = np.s_[:: -(-len(residuals) // _MOST_ROWS)]
     squares, weights, known = residuals[used] ** 2 / freedom[used], freedom[used], floor[used]
     squares = squares + 1e-12 * squares.mean() + 1e-100
     found = []
     for description, offset, terms, count in _laws(np.abs(values), weights.sum()):
-        logs = offset + terms @ _regress(squares, weights, known, offset[used], terms[used])
+        least = rounding * bool(description)
+        fitted = _regress(squares, weights, known + least[used], offset[used], terms[used])
+        variances = np.exp(offset + terms @ fitted) + least
         # The values come from the same data, so they can set a noise only if it is far smaller.
-        if offset.any() and np.exp(logs.max() / 2) > _LOUDEST * np.abs(values).max():
+        if offset.any() and variances.max() ** 0.5 > _LOUDEST * np.abs(values).max():
             continue
-        total = np.exp(logs[used]) + known
+        total = variances[used] + known
         price = (count - 1) * np.log(max(weights.sum(), 2)) / 2 + _MARGIN * bool(description)
         cost = weights @ (squares / total + np.log(total)) / 2 + price
-        found.append((cost, VarianceLaw(np.exp(logs), description, price)))
+        found.append((cost, VarianceLaw(variances, description, price)))
     return min(found, key=lambda each: each[0])[1]
 
 

@@ -6,8 +6,8 @@ Each comes from pilots, which are fits without atoms. Their evidence decides bet
 import logging
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,7 +21,7 @@ from noisyop.measurement.operators import column_norms, detect_scale_jumps
 from noisyop.measurement.problem import InverseProblem
 from noisyop.noise.estimation import sigma_from_differences
 from noisyop.noise.models import NoiseModel
-from noisyop.noise.variance_laws import VarianceLaw, fit_variances
+from noisyop.noise.variance_laws import VarianceLaw, fit_variances, rounding_variances
 from noisyop.solving.inversion import EstimatorRun, run_estimator
 from noisyop.solving.whitening import (
     WhiteSystem,
@@ -41,6 +41,7 @@ _ENOUGH_FREEDOM = 8
 _SETTLED = 0.2  # the root mean square change of the log variances
 _MOST_ODDS = 1e4  # evidence that settles the units, however small a column is
 _DOMINANT = 100.0  # times the usual column
+_IN_SIGHT = 0.5  # of the largest entry of a row
 _MODEL_ERRORS = 0.003, 0.01, 0.03
 _FITTED = "estimated by its likelihood"
 _NO_DELTA = "estimated as 0: the residuals are too small for K's fine detail to be noise"
@@ -161,7 +162,9 @@ def _from_differences(system: System) -> Iterator[System]:
     g = system.problem.g
     if g.ndim == 1 and len(g) > 32:
         differences, third = np.pad(np.diff(g, 4) / 70**0.5, 2, "edge"), np.full(len(g), 1 / 3)
-        law = fit_variances(differences, third, uniform_filter1d(g, 3), 0 * g)
+        law = fit_variances(
+            differences, third, uniform_filter1d(g, 3), 0 * g, rounding_variances(g)
+        )
         if law.description:
             yield _with_law(system, system.problem, law)
 
@@ -178,14 +181,15 @@ def _from_residuals(system: System) -> System | None:
     leverage = np.vecdot(K @ covariance, K) / used if len(K) <= LARGEST_SIDE else 0 * used
     residuals, freedom = problem.g.ravel() - fitted, (1 - leverage).clip(0.02)
     values = fitted + problem.on_rows(problem.background)
+    rounding = rounding_variances(problem.on_rows(problem.g + problem.background))
     if problem.operator.noise.is_estimated:
         # The data identify only the sum of both noises, and K's fine scales only bound its part.
-        total = fit_variances(residuals, freedom, values, 0 * added).variances
+        total = fit_variances(residuals, freedom, values, 0 * added, rounding).variances
         if np.mean(added > 2 * total) > 0.25:
             exact = NoiseModel.independent(0.0, _NO_DELTA, problem.operator.noise.unit)
             problem = replace(problem, operator=replace(problem.operator, noise=exact))
             added = 0 * added
-    law = fit_variances(residuals, freedom, values, added)
+    law = fit_variances(residuals, freedom, values, added, rounding)
     change = np.log(
         (law.variances + added) / (own + added_variances(system.problem, f**2) + 1e-300)
     )
@@ -210,6 +214,12 @@ def with_model_error(system: System) -> System:
     return max([system, *rivals], key=lambda x: x.log_evidence)
 
 
+class _Units(NamedTuple):
+    sizes: Array  # of the columns, with a median of about 1
+    price: float
+    are_jumps: bool = False
+
+
 def with_column_units(system: System, positive: bool) -> System:
     """Rescale the columns, if their sizes suggest units and the data are likelier in those.
 
@@ -217,30 +227,55 @@ def with_column_units(system: System, positive: bool) -> System:
     the evidence must repay that factor.
     """
     found = [system]
-    for units, are_jumps in _possible_units(system):
+    for units, price, are_jumps in _possible_units(system):
         _log.info("Trying other units for the columns")
         scales = 1 / units / np.abs(system.problem.matrix / units).max()
-        other = system.rescaled(scales, float(np.log(min(1 / units.min(), _MOST_ODDS))))
-        other = replace(other, has_units=are_jumps)
+        other = replace(system.rescaled(scales, price), has_units=are_jumps)
         found.append(_without_bulk(other, np.flatnonzero(units > _DOMINANT), positive))
     return max(found, key=lambda x: x.log_evidence) if len(found) > 1 else system
 
 
-def _possible_units(system: System) -> Iterator[tuple[Array, bool]]:
-    """With a median of 1: the jumps in the columns' sizes, and those sizes, smoothed and not."""
+def _possible_units(system: System) -> Iterator[_Units]:
+    """The jumps in the columns' sizes, and those sizes, smoothed and not.
+
+    Small columns may be fading out of sight, and then the data are indifferent to their scale. So
+    one rival gives them that of their neighbours, and the others pay for going beyond it.
+    """
     white = system.white
     norms = column_norms(white.K)
     if not system.problem.operator.noise.sd.ndim:  # a column of mere noise has no unit
         norms = norms * (norms > 2 * white.delta * np.sqrt(len(white.g)))
     if (jumps := detect_scale_jumps(norms, with_trend=True)) is not None:
-        yield jumps, True
-    live = np.flatnonzero(norms > 1e-150 * norms.max())
-    if len(live) > 1 and system.columns.d == 1:
-        logs = np.interp(np.arange(len(norms)), live, np.log(norms[live]))
-        logs -= np.median(logs)
-        if np.ptp(logs if jumps is None else logs - np.log(jumps)) > np.log(_DOMINANT):
-            yield np.exp(gaussian_filter1d(logs, len(logs) / 32, mode="nearest")), False
-            yield np.exp(logs), False
+        yield _Units(jumps, _price(1 / jumps.min()), are_jumps=True)
+    live = norms > 1e-150 * norms.max()
+    if live.sum() < 2 or system.columns.d > 1:
+        return
+    logs = _bridged(np.log(norms.clip(1e-300)), live)
+    logs -= np.median(logs)
+    if np.ptp(logs if jumps is None else logs - np.log(jumps)) <= np.log(_DOMINANT):
+        return
+    smooth = partial(gaussian_filter1d, sigma=len(logs) / 32, mode="nearest")
+    held = smooth(_bridged(logs, _is_in_sight(white.K)))
+    beyond = _price(np.exp(np.max(held - smooth(logs))))
+    if beyond > 1:
+        yield _Units(np.exp(held), _price(np.exp(-smooth(logs).min())))
+    for units in np.exp([smooth(logs), logs]):
+        yield _Units(units, _price(1 / units.min()) + beyond)
+
+
+def _price(magnification: float) -> float:
+    return float(np.log(min(magnification, _MOST_ODDS)))
+
+
+def _is_in_sight(K: Array) -> NDArray[np.bool_]:
+    """Whether each column is among the large entries of some row."""
+    moduli = np.abs(K[:: -(-K.size // 2**24)])
+    return np.asarray((moduli >= _IN_SIGHT * moduli.max(axis=1, keepdims=True).clip(1e-300)).any(0))
+
+
+def _bridged(values: Array, known: NDArray[np.bool_]) -> Array:
+    """With straight lines in place of those that are not known, and level ones at the ends."""
+    return np.asarray(np.interp(np.arange(len(values)), np.flatnonzero(known), values[known]))
 
 
 def _without_bulk(system: System, columns: NDArray[np.intp], positive: bool) -> System:
