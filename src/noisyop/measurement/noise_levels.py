@@ -22,6 +22,7 @@ from noisyop.noise.estimation import (
     lead_of,
     noisy_share,
     sigma_from_differences,
+    sigma_of_rounding,
 )
 from noisyop.noise.models import NoiseModel
 
@@ -105,12 +106,14 @@ def _estimate(problem: InverseProblem[OperatorType]) -> tuple[NoiseModel, DataSp
             (operator.is_smoothing or confirmed) and sigma.has_floor and g.size >= LEAST_SAMPLES
         )
         source, fit = _FINE_SCALES, None
+    # Smooth data that were rounded have runs of equal values, whose differences show no noise.
+    rounding = sigma_of_rounding(problem.g)
     warnings = (_MIXED_UNITS,) if scales.both else () if sure and not ambiguous else (_GUESS,)
-    noise = NoiseModel.independent(unit * sd * scales.rows, source, unit)
+    noise = NoiseModel.independent(unit * np.maximum(sd * scales.rows, rounding), source, unit)
     noise = replace(noise, colour=_colour_of(fit), warnings=warnings)
     if data is None:
         return noise, None
-    variance = max(sd**2, LEAST_VARIANCE)
+    variance = max(sd**2, rounding**2, LEAST_VARIANCE)
     return noise, DataSpectrum(data.bins, fit or whittle.fit_whittle(data.bins, variance), variance)
 
 

@@ -72,6 +72,17 @@ def sigma_from_differences(values: Array) -> Sigma:
     return Sigma(sds[-1] if agree else min(sds), agree and sds[0] < 3 * sds[-1], has_floor)
 
 
+def sigma_of_rounding(values: Array) -> float:
+    """q / sqrt(12) if the values were rounded to multiples of q, as by a converter. Otherwise 0.
+
+    That shows in many distinct values, most of which lie the least distance q from the next.
+    """
+    gaps = np.diff(np.unique(values.ravel()[:: -(-values.size // 2**16)]))
+    is_lattice = len(gaps) >= LEAST_SAMPLES and np.median(gaps) < 1.5 * gaps.min()
+    has_runs = np.mean(np.diff(values.ravel()) == 0) > 0.1 if is_lattice else False
+    return float(gaps.min()) / math.sqrt(12) if has_runs else 0.0
+
+
 def sigma_of_matrix(K: Array) -> Sigma:
     """Estimate the noise in the entries of an (m, n) matrix from differences in a corner.
 

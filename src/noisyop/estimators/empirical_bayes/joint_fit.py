@@ -100,11 +100,7 @@ class JointFit:
     def whitened(self, given: Explanation, log_variances: Array) -> tuple[Whitened, Array]:
         """The model of the atoms alone, and the matrix that takes its residual to the process."""
         sd, regression = np.exp(log_variances / 2), given.fit.regression
-        directions, on_samples = self._seen
-        if (ratios := np.sqrt(self.smooth.fit.regression.noise / regression.noise)).min() < 1:
-            # Each of the same combinations of the data, under its greater noise.
-            directions, triangle = np.linalg.qr(directions / ratios[:, None])
-            on_samples = solve_triangular(triangle, on_samples, trans="T")
+        directions, on_samples = self._directions(given)
         design = directions.T @ regression.design[:, : len(sd)] * sd
         both = np.c_[on_samples, regression.data @ directions]
         # The triangle T has T'T = I + design design', without the squares that would lose digits.
@@ -114,6 +110,21 @@ class JointFit:
         n, space = self.basis.size, atom_space(self.basis.shape)
         matrix, data = np.ascontiguousarray(solved[:, :n]), solved[:, n].copy()
         return Whitened(space, matrix, data, self._largest, given.sign), solved[:, n + 1 :] * sd
+
+    def _directions(self, given: Explanation) -> tuple[Array, Array]:
+        """Those of ``_seen`` under this noise, and any others in which these atoms show."""
+        (directions, on_samples), regression = self._seen, given.fit.regression
+        if (ratios := np.sqrt(self.smooth.fit.regression.noise / regression.noise)).min() < 1:
+            # Each of the same combinations of the data, under its greater noise.
+            directions, triangle = np.linalg.qr(directions / ratios[:, None])
+            on_samples = solve_triangular(triangle, on_samples, trans="T")
+        rest = regression.design[:, len(given.process.mean) :]  # the images of the tangents
+        for _ in range(2):  # the second round removes the rounding of the first
+            rest = rest - directions @ (directions.T @ rest)
+        others, sizes, _ = np.linalg.svd(rest, full_matrices=False)
+        others = others[:, sizes > max(1.0, 1e-8 * sizes.max(initial=0))]
+        on_others = self.basis.synthesize(others.T / np.sqrt(regression.noise) @ self.model.K)
+        return np.c_[directions, others], np.r_[on_samples, on_others]
 
     def _settled(self, start: Explanation, to_beat: float) -> Explanation:
         """The atoms and the process in turn, until neither changes or they are too far behind."""
