@@ -62,6 +62,11 @@ def estimate_noise(problem: InverseProblem[OperatorType]) -> InverseProblem[Oper
     return replace(problem, noise=noise, spectrum=spectrum)
 
 
+def estimate_spectrum(problem: InverseProblem[OperatorType]) -> InverseProblem[OperatorType]:
+    """The problem with the spectrum of g fitted afresh, for a noise that has changed."""
+    return replace(problem, spectrum=_check_stated(problem)[1])
+
+
 def _settle_operator_noise(problem: InverseProblem[OperatorType]) -> OperatorType:
     operator = problem.operator
     (sigma, scales), noise = operator.sigma(), operator.noise

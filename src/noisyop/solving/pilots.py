@@ -38,6 +38,7 @@ Problem = InverseProblem[Any]
 _PILOT_ROUNDS, _PILOT_UNKNOWNS = 2, 1024
 _NOISE_ROUNDS = 8
 _ENOUGH_FREEDOM = 8
+_LEAST_RECORD = 32  # data, for their differences to show uneven noise
 _SETTLED = 0.2  # the root mean square change of the log variances
 _MOST_ODDS = 1e4  # evidence that settles the units, however small a column is
 _DOMINANT = 100.0  # times the usual column
@@ -125,8 +126,7 @@ def with_fitted_noise(system: System, in_units: Callable[[System], System]) -> l
     the system with even noise comes too, for the whole model to choose.
     """
     noise, problem = system.problem.noise, system.problem
-    is_open = noise.is_estimated and len(problem.repeats) == 1 and not noise.count
-    if not is_open or noise.correlation is not None or problem.g.size > len(problem.matrix):
+    if not _is_open(problem):
         return [in_units(system)]
     if noise.colour:
         # Detail of f can pass for a colour in g's spectrum. But under too low a white level a wild
@@ -149,6 +149,26 @@ def with_fitted_noise(system: System, in_units: Callable[[System], System]) -> l
     return [_without_doubts(x) for x in ([best] if best is even else [best, even])]
 
 
+def with_uneven_noise(problem: Problem, fitted: Array) -> Problem | None:
+    """With the uneven noise that the residuals of a record show, if they do and none was stated.
+
+    This is for a kernel, whose smooth estimate ``fitted`` has no evidence to compare laws by.
+    Differences of the residuals leave out what that estimate missed of f.
+    """
+    if not _is_open(problem) or problem.noise.colour or len(fitted) <= _LEAST_RECORD:
+        return None
+    values = fitted + problem.background
+    law = _law_of_differences(problem.g - fitted, values, problem.g + problem.background)
+    return _with_variances(problem, law) if law.description else None
+
+
+def _is_open(problem: Problem) -> bool:
+    """Whether the noise of g is still to be fitted."""
+    noise, is_whole = problem.noise, bool(np.size(problem.on_rows(0.0)) == problem.g.size)
+    is_known = not noise.is_estimated or noise.count or noise.correlation is not None
+    return is_whole and len(problem.repeats) == 1 and not is_known
+
+
 def _without_doubts(system: System) -> System:
     problem, found = system.problem, system.pilot.posterior
     if problem.spectrum is None and found and problem.g.size - found.visible > _ENOUGH_FREEDOM:
@@ -160,13 +180,19 @@ def _without_doubts(system: System) -> System:
 def _from_differences(system: System) -> Iterator[System]:
     """Another start, if fourth differences of g suggest uneven noise."""
     g = system.problem.g
-    if g.ndim == 1 and len(g) > 32:
-        differences, third = np.pad(np.diff(g, 4) / 70**0.5, 2, "edge"), np.full(len(g), 1 / 3)
-        law = fit_variances(
-            differences, third, uniform_filter1d(g, 3), 0 * g, rounding_variances(g)
-        )
+    if g.ndim == 1 and len(g) > _LEAST_RECORD:
+        law = _law_of_differences(g, uniform_filter1d(g, 3), g)
         if law.description:
             yield _with_law(system, system.problem, law)
+
+
+def _law_of_differences(record: Array, values: Array, data: Array) -> VarianceLaw:
+    """From fourth differences, of which about every third is independent."""
+    differences = np.pad(np.diff(record, 4) / 70**0.5, 2, "edge")
+    third = np.full(len(record), 1 / 3)
+    return fit_variances(
+        differences * third**0.5, third, values, 0 * third, rounding_variances(data)
+    )
 
 
 def _from_residuals(system: System) -> System | None:
@@ -197,6 +223,10 @@ def _from_residuals(system: System) -> System | None:
 
 
 def _with_law(system: System, problem: Problem, law: VarianceLaw) -> System:
+    return replace(system, problem=_with_variances(problem, law), price_of_noise=law.price)
+
+
+def _with_variances(problem: Problem, law: VarianceLaw) -> Problem:
     old, source = problem.noise, f"{_FITTED}: {law.description}".removesuffix(": ")
     sd = old.unit * np.sqrt(law.variances).reshape(problem.g.shape)
     noise = NoiseModel.independent(sd, source, old.unit)
@@ -204,7 +234,7 @@ def _with_law(system: System, problem: Problem, law: VarianceLaw) -> System:
         x for x in old.warnings if not (law.description and x.kind == Kind.NOISE_GUESSED)
     )
     noise = replace(noise, added_variance=old.added_variance, warnings=doubts)
-    return replace(system, problem=replace(problem, noise=noise), price_of_noise=law.price)
+    return replace(problem, noise=noise)
 
 
 def with_model_error(system: System) -> System:

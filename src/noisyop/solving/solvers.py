@@ -17,6 +17,7 @@ from noisyop.estimators.empirical_bayes.estimator import empirical_bayes
 from noisyop.io.arrays import LARGEST_SIDE
 from noisyop.linalg.threads import limit_blas_threads
 from noisyop.measurement.kernels import MeasuredKernel
+from noisyop.measurement.noise_levels import estimate_spectrum
 from noisyop.measurement.problem import Fit, InverseProblem
 from noisyop.registry import discovery
 from noisyop.registry.spec import MethodSpec
@@ -28,6 +29,7 @@ from noisyop.solving.pilots import (
     with_column_units,
     with_fitted_noise,
     with_model_error,
+    with_uneven_noise,
 )
 from noisyop.solving.whitening import WhiteSystem, residual_variances
 from noisyop.solving.windows import with_atoms
@@ -108,6 +110,9 @@ def run_solver(
         return *solve_by_matrix(problem, replace(method, spec=spec), wavelet, may_fit_noise), spec
     fit = spec.traits.deconvolve(problem, **method.parameters)
     if delegates and problem.g.ndim == 1:
+        if may_fit_noise and (uneven := with_uneven_noise(problem, fit.fitted)):
+            problem = estimate_spectrum(uneven)
+            fit = spec.traits.deconvolve(problem, **method.parameters)
         fit = with_atoms(problem, fit, wavelet, method.nonnegative)
     return problem, fit, spec
 

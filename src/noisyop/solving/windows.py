@@ -29,6 +29,7 @@ _WINDOW = 384  # samples, about
 _LEAST_MARGIN, _MOST_MARGIN = 48, 512
 _TAIL = 1e-4  # of the kernel's modulus, that may lie beyond a margin
 _MOST_WINDOWS, _PATIENCE = 32, 2  # that are searched: in all, and in a row without a find
+_WILD = 3.0  # times the sum of |f| in the smooth estimate, which sharpening hardly changes
 _LONGEST_KERNEL = 8192  # whose error ties a window's data together
 
 
@@ -71,21 +72,38 @@ def with_atoms(
         whole[start + own] = patch.f[own] * patch.unit / problem.f_unit
     whole = whole.clip(0) if nonnegative else whole  # what a change of basis did to a 0
     fitted = np.where(problem.operator.recorded, convolution.matvec(whole), np.nan)
-    features = sorted((x for patch in patches for x in patch.features), key=lambda x: x.position[0])
     return replace(
         smooth,
         f=whole[record],
         fitted=fitted,
         whitened=(problem.g - fitted) / smooth.residual_sd,
         uncertainty=_Patched(smooth.uncertainty, tuple(patches)),
-        features=tuple(features),
+        features=_features_of(patches),
     )
+
+
+def _features_of(patches: list[_Patch]) -> tuple[Feature, ...]:
+    """Along the record. One at the border of two windows is found by both, and listed once."""
+    found: list[Feature] = []
+    for patch in patches:
+        found += [x for x in patch.features if not any(_are_one(x, y) for y in found)]
+    return tuple(sorted(found, key=lambda x: x.position[0]))
+
+
+def _are_one(first: Feature, second: Feature) -> bool:
+    distance = abs(first.position[0] - second.position[0])
+    return bool(first.size * second.size > 0 and distance < _reach(first) + _reach(second))
+
+
+def _reach(feature: Feature) -> float:
+    """How far from its place another window may find it."""
+    return 0.25 + float(feature.position_sd[0])
 
 
 def _solve_window(
     problem: InverseProblem[MeasuredKernel], f: Array, core: slice, wavelet: str, nonnegative: bool
 ) -> _Patch | None:
-    """None unless a feature of the core is likelier than not."""
+    """None unless a feature of the core is likelier than not, and f is of a likely size."""
     K, n = problem.operator.convolution, problem.g.size
     (origin,), (record,), mass = K.origin, K.data_slice, np.cumsum(np.abs(K.kernel))
     first, last = np.searchsorted(mass, mass[-1] * np.array([_TAIL, 1 - _TAIL]))
@@ -119,10 +137,13 @@ def _solve_window(
         return None
     shift, unit = int(columns[0]) - record.start, problem.f_unit * run.unit
     moved = (x._replace(position=x.position + shift).times(unit) for x in found.features)
-    features = [x for x in moved if core.start - 0.5 <= x.position[0] < core.stop - 0.5]
-    if not any(x.probability > 0.5 for x in features):
-        return None
+    middle, half = (core.start + core.stop - 1) / 2, (core.stop - core.start) / 2
+    features = [x for x in moved if abs(x.position[0] - middle) < half + _reach(x)]
     inside = slice(core.start - shift, core.stop - shift)
+    # A window has fewer data than unknowns, and explains any noise that it was not told of.
+    is_wild = np.abs(run.f[inside]).sum() > _WILD * np.abs(f[columns % len(f)]).sum()
+    if is_wild or not any(x.probability > 0.5 for x in features):
+        return None
     return _Patch(
         core, inside, run.f / run.unit / found.unit, found.law, unit * found.unit, features
     )

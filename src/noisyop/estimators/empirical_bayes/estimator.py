@@ -127,7 +127,7 @@ def _fit(observation: Observation, nonnegative: bool, *, is_pilot: bool) -> Esti
         influence=influence,
         operator_part=1 - model.floor / noise,
         visible=visible,
-        understated=understated,
+        understated=understated * best.noise_factor,
     )
 
 
@@ -166,6 +166,7 @@ def _with_rivals(
     """
     lead, found = SETTINGS.negligible_weight, list(sharp)
     if found and found[0].log_evidence > joint.smooth.log_evidence - lead:
+        found[0] = joint.with_more_noise(found[0])
         for process in _rival_priors(joint, levels[0], gram):
             other = joint.with_process(found[0], process, found[0].log_evidence)
             found[0] = max(found[0], other, key=lambda x: x.log_evidence)

@@ -35,6 +35,7 @@ class Explanation(NamedTuple):
     atoms: Laplace | None = None
     sign: float = 0.0  # of all its spikes and peaks, or 0 for any
     log_prior: float = 0.0  # of the atoms' kinds, and of the reaches of their tangents
+    noise_factor: float = 1.0  # on the variances that the fit without atoms has
 
     @property
     def log_evidence(self) -> float:
@@ -96,6 +97,22 @@ class JointFit:
         noise, theta = start.fit.regression.noise, start.fit.theta[: waves.shared]
         fit = maximize_evidence(self.model, prior, theta, noise, needed=needed - start.log_prior)
         return start._replace(waves=waves, process=process, fit=fit)
+
+    def with_more_noise(self, start: Explanation) -> Explanation:
+        """The same, or a likelier one with more noise, for which a rough process may stand in.
+
+        Only beside the atoms does that show, since without them the process is rough anyway.
+        """
+        best, step = start, SETTINGS.noise_step
+        last = start._replace(log_prior=start.log_prior - SETTINGS.price_of_noise)
+        for _ in range(SETTINGS.restarts):
+            noise = step * last.fit.regression.noise
+            fit = maximize_evidence(self.model, last.fit.prior, last.fit.theta, noise)
+            if fit.log_evidence < last.fit.log_evidence:
+                break
+            last = last._replace(fit=fit, noise_factor=step * last.noise_factor)
+            best = max(best, last, key=lambda x: x.log_evidence)
+        return best
 
     def whitened(self, given: Explanation, log_variances: Array) -> tuple[Whitened, Array]:
         """The model of the atoms alone, and the matrix that takes its residual to the process."""

@@ -12,6 +12,7 @@ class Derived:
     # the weight w if its standard deviation is this times w.
     weight_spread: float = 5.5
     atoms_of_a_kind: float = 0.25  # that are expected beforehand
+    price_of_noise: float = 3.0  # in log evidence: a level is wrong once in twenty
     visible_detail: float = 0.1  # of the norm of f, in the definition of a visible direction
 
 
@@ -24,6 +25,7 @@ class CostLimits:
     noise_drift: float = 0.2  # in any log variance, before the rows are weighted afresh
     first_dimension: int = 32  # of the first level that is fitted
     restarts: int = 3  # with more noise, where the residuals refute the stated one
+    noise_step: float = 1.2  # by which a variance is raised beside atoms
     look_ahead: int = 2  # so many further levels are tested jointly, and the rest singly
     large_increase: float = 3.0  # in a log variance, from which a level is fitted again
     refit_margin: float = 1.0  # in log evidence, that such a fit must gain
