@@ -55,3 +55,22 @@ def test_an_atom_is_held_to_the_data_that_the_smooth_fit_has_no_use_for():
     sd = 0.005 * (K @ f).max()
     result = solve(K, K @ f + sd * np.random.default_rng(0).standard_normal(100), 0, sd)
     assert np.abs(result.g - K @ result.f).max() < 4 * sd
+
+
+@pytest.mark.parametrize("levels", [(), (0, 0.005)])
+@pytest.mark.parametrize("glitch", [-999, 30])
+def test_a_glitch_is_named_and_not_explained_by_a_vast_f(glitch, levels):
+    x = np.arange(60)
+    K, f = np.exp(-((x[:, None] - x) ** 2) / 6.3) / 4.4, np.exp(-((x - 18) ** 2) / 25)
+    g = K @ f + 0.005 * np.random.default_rng(0).standard_normal(60)
+    g[20] = glitch
+    result = solve(K, g, *levels)
+    assert np.abs(result.f).max() < abs(glitch)
+    assert any("g[20]" in x for x in result.warnings if x.kind == "outlier")
+
+
+def test_the_noise_of_low_counts_is_not_taken_for_an_error_of_the_model():
+    K = 5 * np.exp(-np.outer(np.arange(1, 8001) * 5e-4, np.geomspace(1e3, 0.1, 50)))
+    result = solve(K, np.random.default_rng(0).poisson(K @ PEAKS[::2]), 0, "poisson")
+    assert not any("seems to be off" in x for x in result.notes)
+    assert {x.kind for x in result.warnings} <= {"hidden_detail"}

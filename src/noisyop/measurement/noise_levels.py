@@ -11,6 +11,7 @@ import numpy as np
 from noisyop._typing import Array
 from noisyop.errors import Kind, Remark
 from noisyop.linalg.threads import side_by_side
+from noisyop.measurement.operators import MeasuredMatrix, column_norms
 from noisyop.measurement.problem import DataSpectrum, InverseProblem, OperatorType
 from noisyop.noise import whittle
 from noisyop.noise.estimation import (
@@ -22,6 +23,7 @@ from noisyop.noise.estimation import (
     lead_of,
     noisy_share,
     sigma_from_differences,
+    sigma_from_residuals,
     sigma_of_rounding,
 )
 from noisyop.noise.models import NoiseModel
@@ -35,6 +37,7 @@ _NOTICEABLE = 1e-3  # noise, as a share of K's largest entry
 _BLOCKED = 0.01  # of the largest power response
 _LEAST_EFFECTIVE = 32  # data that share the variance. The spectrum of fewer is too erratic.
 _LONG_RECORD = 512  # data. With fewer, the fit can take noise for a rough signal.
+_VAST = 10.0  # the norm that K f would have if nothing in it cancelled, over that of g
 _FINE_SCALES = "estimated from the fine scales"
 
 _GUESS = Remark(
@@ -65,6 +68,34 @@ def estimate_noise(problem: InverseProblem[OperatorType]) -> InverseProblem[Oper
 def estimate_spectrum(problem: InverseProblem[OperatorType]) -> InverseProblem[OperatorType]:
     """The problem with the spectrum of g fitted afresh, for a noise that has changed."""
     return replace(problem, spectrum=_check_stated(problem)[1])
+
+
+def with_hidden_noise(
+    problem: InverseProblem[OperatorType], f: Array
+) -> InverseProblem[OperatorType] | None:
+    """With more noise, if f is vast only so as to explain what K all but blocks. Otherwise None.
+
+    A glitch or a loud stretch escapes the median of the differences, and a stated level. A mean
+    square does count it, and the residuals of the next fit then show where it is.
+    """
+    values, g, noise = problem.operator.values, problem.g, problem.noise
+    is_matrix = isinstance(problem.operator, MeasuredMatrix)
+    gains = column_norms(values) if is_matrix else np.linalg.norm(values)
+    if np.linalg.norm(gains * f.ravel()) <= _VAST * np.linalg.norm(g) or g.size < LEAST_SAMPLES:
+        return None
+    if is_matrix:
+        level = sigma_from_residuals(problem.matrix, problem.on_rows(g))
+    else:
+        level = float(np.sqrt(np.mean(np.diff(g, 6, axis=int(np.argmax(g.shape))) ** 2) / 924))
+    used = float(np.mean(noise.variance()))
+    if not 0 < _CONTRADICTION**2 * used < level**2:
+        return None
+    even = NoiseModel.independent(noise.unit * level, _FINE_SCALES, noise.unit)
+    problem = estimate_spectrum(replace(problem, noise=even))
+    if noise.is_estimated:
+        return problem
+    raised = replace(noise, raised_by=noise.raised_by * level**2 / used, seen=noise.unit * level)
+    return replace(problem, noise=raised)
 
 
 def _settle_operator_noise(problem: InverseProblem[OperatorType]) -> OperatorType:

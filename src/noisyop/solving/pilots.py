@@ -73,7 +73,9 @@ class System:
             pilot = self._run_pilot(white)[0]
             spread = 0.0 if pilot.estimate.sd is None else pilot.unit * pilot.estimate.sd
             white = whiten(self.problem, pilot.f, np.sum(np.square(spread)) / self.columns.size)
-        return with_smooth_error(white, self.model_error) if self.model_error else white
+        if self.model_error:
+            white = with_smooth_error(white, self._run_pilot(white)[0].f, self.model_error)
+        return white
 
     def shortened(self, white: WhiteSystem, *, by_likelihood: bool) -> tuple[WhiteSystem, Basis]:
         """A method that uses only the likelihood loses nothing if an exact K is compressed."""
@@ -155,7 +157,8 @@ def with_uneven_noise(problem: Problem, fitted: Array) -> Problem | None:
     This is for a kernel, whose smooth estimate ``fitted`` has no evidence to compare laws by.
     Differences of the residuals leave out what that estimate missed of f.
     """
-    if not _is_open(problem) or problem.noise.colour or len(fitted) <= _LEAST_RECORD:
+    is_white = not (problem.noise.colour or problem.noise.sd.ndim)
+    if not (_is_open(problem) and is_white and len(fitted) > _LEAST_RECORD):
         return None
     values = fitted + problem.background
     law = _law_of_differences(problem.g - fitted, values, problem.g + problem.background)

@@ -259,11 +259,14 @@ def compress(system: WhiteSystem) -> WhiteSystem:
     )
 
 
-def with_smooth_error(system: WhiteSystem, share: float) -> WhiteSystem:
-    """Whitened for a further error: g times a smooth random curve of about this size."""
+def with_smooth_error(system: WhiteSystem, f: Array, share: float) -> WhiteSystem:
+    """Whitened for a further error: K f times a smooth random curve of about this size.
+
+    With g in place of K f, that error could follow the noise, and so seem likely.
+    """
     m, noise = len(system.g), system.epsilon or 1e-12
     waves = np.cos(np.pi * np.outer((np.arange(m) + 0.5) / m, np.arange(1, _SMOOTH_WAVES + 1)))
-    errors = share / np.sqrt(_SMOOTH_WAVES / 2) * system.g[:, None] * waves
+    errors = share / np.sqrt(_SMOOTH_WAVES / 2) * (system.K @ f)[:, None] * waves
     directions, sizes, _ = np.linalg.svd(errors / noise, full_matrices=False)
     gains = 1 / np.hypot(1, sizes)
     K, g = (x - directions * (1 - gains) @ (directions.T @ x) for x in (system.K, system.g))
