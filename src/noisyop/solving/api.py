@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from noisyop.errors import InputError, Kind, Remark
 from noisyop.io.arrays import as_array, is_complex
 from noisyop.linalg.threads import limit_blas_threads
 from noisyop.measurement.kernels import is_short_gap
-from noisyop.measurement.noise_levels import estimate_noise, with_hidden_noise
+from noisyop.measurement.noise_levels import estimate_noise
 from noisyop.measurement.problem import InverseProblem
 from noisyop.registry import discovery
 from noisyop.solving.batch import solve_each
@@ -161,14 +160,7 @@ def solve_problem(
     check_solvable(problem, method, wavelet)
     with limit_blas_threads(min(problem.operator.values.shape) if problem.g.ndim == 1 else 0):
         problem = problem if noise_is_settled else estimate_noise(problem)
-    run = partial(run_solver, method=method, wavelet=wavelet, may_fit_noise=not noise_is_settled)
-    settled, (problem, fit, ran) = problem, run(problem)
-    if (
-        method.is_bayesian
-        and not noise_is_settled
-        and (noisier := with_hidden_noise(settled, fit.f))
-    ):
-        problem, fit, ran = run(noisier)
+    problem, fit, ran = run_solver(problem, method, wavelet, may_fit_noise=not noise_is_settled)
     name = method.spec.name
     warnings = diagnose(problem, fit, name, method.nonnegative)
     choice = [] if ran is method.spec else [Remark(Kind.METHOD, f"{name} ran {ran.name}.")]

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import gaussian_filter, maximum_filter, uniform_filter1d
+from scipy.ndimage import gaussian_filter, uniform_filter1d
 
 from noisyop._typing import Array
 from noisyop.errors import Kind, Remark
@@ -132,10 +132,6 @@ def check_outliers(problem: Problem, fit: Fit) -> Iterator[Remark]:
     sizes = np.abs(problem.g - fit.fitted) / sd
     usual = max(float(np.nanmedian(sizes)) / MEDIAN_MODULUS, 1.0)
     sizes = np.nan_to_num(sizes)
-    if problem.noise.is_estimated and problem.noise.sd.ndim == 1 and not problem.noise.count:
-        # A fitted level rises round a glitch, whose neighbours then lie far too near the fit.
-        around = maximum_filter(sizes, footprint=[1, 1, 1, 0, 1, 1, 1], mode="mirror")
-        sizes = np.where(sizes > 2, sizes / (4 * around).clip(1e-9, 1), sizes)
     if sizes.max() > usual * (np.sqrt(2 * np.log(sizes.size)) + _OUTLIER):
         index = ", ".join(map(str, peak(sizes)))
         text = (

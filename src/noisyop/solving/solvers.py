@@ -17,7 +17,7 @@ from noisyop.estimators.empirical_bayes.estimator import empirical_bayes
 from noisyop.io.arrays import LARGEST_SIDE
 from noisyop.linalg.threads import limit_blas_threads
 from noisyop.measurement.kernels import MeasuredKernel
-from noisyop.measurement.noise_levels import estimate_spectrum
+from noisyop.measurement.noise_levels import estimate_spectrum, with_hidden_noise
 from noisyop.measurement.problem import Fit, InverseProblem
 from noisyop.registry import discovery
 from noisyop.registry.spec import MethodSpec
@@ -106,9 +106,17 @@ def run_solver(
     if delegates := spec.traits.delegates:
         by_kernel = is_kernel and problem.noise.correlation is None
         spec = discovery.find("method", delegates["kernel" if by_kernel else "matrix"])
+    method = replace(method, spec=spec)
+    may_raise_noise = may_fit_noise and (bool(delegates) or method.is_bayesian)
     if not (is_kernel and spec.traits.deconvolve):
-        return *solve_by_matrix(problem, replace(method, spec=spec), wavelet, may_fit_noise), spec
+        used, fit = solve_by_matrix(problem, method, wavelet, may_fit_noise)
+        if may_raise_noise and (noisier := with_hidden_noise(problem, fit.f)):
+            # Uneven noise was tried already. Now it could only cover a glitch up.
+            used, fit = solve_by_matrix(noisier, method, wavelet, may_fit_noise=False)
+        return used, fit, spec
     fit = spec.traits.deconvolve(problem, **method.parameters)
+    if may_raise_noise and (noisier := with_hidden_noise(problem, fit.f)):
+        problem, fit = noisier, spec.traits.deconvolve(noisier, **method.parameters)
     if delegates and problem.g.ndim == 1:
         if may_fit_noise and (uneven := with_uneven_noise(problem, fit.fitted)):
             problem = estimate_spectrum(uneven)
