@@ -13,6 +13,8 @@ import yaml
 from project import TABLES, small_study
 
 import noisyop
+from noisyop.workflow.plan import PLAN_NOTICE, Plan
+from noisyop.workflow.running import Transcript
 
 STAGES = "discretize diagnose realize estimate summarize draw tabulate publish"
 
@@ -187,6 +189,12 @@ def test_a_refused_config_sets_the_tables_aside_and_destroys_nothing(finished, r
     assert not (finished / TABLES).exists()
     assert set(finished.configure().snakemake(TABLES).jobs) == {"tabulate"}
     assert finished.tables() == reference.tables()
+
+
+def test_the_plan_is_found_in_a_line_that_snakemake_began(reference):
+    path = next((reference / ".snakemake/noisyop/plans").glob("*.pickle"))
+    transcript = Transcript(lines=[f"host: node{PLAN_NOTICE}{path}"])
+    assert transcript.plan.run == Plan.load(path).run
 
 
 def test_the_users_files_in_the_results_folder_survive(finished):

@@ -191,7 +191,7 @@ class Launch:
             limit = workflow.scheduling_settings.max_jobs_per_timespan
             if limit and (limit.max_jobs, limit.timespan) == _DEFAULT_RATE and not self._is_module:
                 workflow.scheduling_settings.max_jobs_per_timespan = None
-        print(f"{PLAN_NOTICE}{os.environ[self.variable]}", file=sys.stderr)
+        sys.stderr.write(f"{PLAN_NOTICE}{os.environ[self.variable]}\n")  # in one piece
 
     @contextmanager
     def _stopping(self, results: Path) -> Iterator[None]:

@@ -49,7 +49,8 @@ class Transcript:
 
     @property
     def plan(self) -> Plan | None:
-        named = [x.removeprefix(PLAN_NOTICE) for x in self.lines if x.startswith(PLAN_NOTICE)]
+        # Snakemake logs from another thread, and may have begun the line.
+        named = [x.partition(PLAN_NOTICE)[2] for x in self.lines if PLAN_NOTICE in x]
         return Plan.load(Path(named[-1])) if named else None
 
     @property
@@ -70,7 +71,7 @@ class Transcript:
         return _shortened("\n".join(dict.fromkeys(ours)).splitlines(), _MOST_CAUSES)
 
     def said(self) -> list[str]:
-        return [line for line in self.lines if line and not line.startswith(PLAN_NOTICE)]
+        return [line for line in self.lines if line and PLAN_NOTICE not in line]
 
     def warnings(self) -> list[str]:
         found = dict.fromkeys(line for line in self.lines if line.startswith("Warning"))
