@@ -21,12 +21,12 @@ from noisyop.measurement.noise_levels import estimate_spectrum, with_hidden_nois
 from noisyop.measurement.problem import Fit, InverseProblem
 from noisyop.registry import discovery
 from noisyop.registry.spec import MethodSpec
+from noisyop.solving.column_units import with_column_units
 from noisyop.solving.inversion import EstimatorRun, run_estimator, uncertainty_of
 from noisyop.solving.low_sensitivity import LowSensitivity
 from noisyop.solving.pilots import (
     System,
     take_off,
-    with_column_units,
     with_fitted_noise,
     with_model_error,
     with_uneven_noise,
