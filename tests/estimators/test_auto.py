@@ -76,6 +76,7 @@ def test_the_example_of_the_paper():
     assert np.mean([error(auto(observation), f) ** 2 for observation, f in runs]) < 0.011**2
 
 
+@pytest.mark.slow
 def test_beats_the_papers_oracles_and_keeps_up_with_the_strongest():
     ratios, to_strongest, coverages = [], [], []
     for operator in ("convolution", "abel", "integration", "shaw"):
@@ -104,6 +105,7 @@ def test_beats_the_papers_oracles_and_keeps_up_with_the_strongest():
 
 
 @pytest.mark.parametrize(("operator", "signal"), [("deriv2", "ramp"), ("shaw", "hills")])
+@pytest.mark.slow
 def test_a_smooth_kernels_boundary_causes_no_wild_estimate(operator, signal):
     runs = [observed(operator, signal, 1e-3, 1e-5, (256,), seed) for seed in range(16)]
     assert max(error(auto(observation), f) / np.linalg.norm(f) for observation, f in runs) < 0.6
@@ -114,6 +116,7 @@ def test_the_band_includes_the_operator_error():
     assert loud > 30 * quiet
 
 
+@pytest.mark.slow
 def test_a_signal_on_a_fine_level_alone_is_found():
     basis, f = Basis((1024,)), np.zeros(1024)
     f[700] = 1

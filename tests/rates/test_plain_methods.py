@@ -92,6 +92,7 @@ def test_the_linear_method_has_the_rate_of_prediction():
     assert (row.theory, row.verdict) == (0.8, "match")
 
 
+@pytest.mark.slow
 def test_a_spectral_cut_off_matches_on_the_signal_of_waves():
     method = {"name": f"{FILE}:plain_cut_off", "growth": 1 / 3, "scale": 1.0}
     study = {"operator": "convolution", "signal": {"name": "spectral", "s": 1.5}, "max_level": 8}

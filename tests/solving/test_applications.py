@@ -12,6 +12,7 @@ def example(name):
     return runpy.run_path(ROOT / "examples" / f"{name}.py")
 
 
+@pytest.mark.slow
 def test_instrumental_regression_converges_where_plain_regression_cannot():
     module = example("instrumental_variables")
 
@@ -60,6 +61,7 @@ def test_a_decay_under_a_delayed_response_with_background_and_dead_channels():
     assert "Backgrounds of" in result.summary()
 
 
+@pytest.mark.slow
 def test_the_measured_matrix_example(tmp_path):
     f = example("measured_matrix")["write_files"](tmp_path)
     Project(tmp_path).noisyop("solve", "K.csv", "g.csv", "--out", "f.csv")

@@ -38,6 +38,7 @@ def test_the_operator_is_denoised_once_and_then_forgotten(monkeypatch):
 
 
 @pytest.mark.parametrize("delta", [0, 1e-3])
+@pytest.mark.slow
 def test_sharp_signals_get_the_same_answers_on_any_core(delta):
     x = np.arange(K.shape[1])
     signals = [1.0 * (x > 30), 20.0 * (x == 45) - 9.0 * (x == 12), 300.0 * (x > 33)]

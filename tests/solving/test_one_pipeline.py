@@ -49,6 +49,7 @@ INPUTS = {
 
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("name", INPUTS)
+@pytest.mark.slow
 def test_a_kernel_and_its_matrix_earn_the_same_warnings(name, seed):
     width, spoil, options, expected = INPUTS[name]
     matrix = convolution_matrix(bell(width), "centred", T.shape)

@@ -156,6 +156,7 @@ def test_three_columns_are_the_axis_the_values_and_their_errors(tmp_path, header
     )
 
 
+@pytest.mark.slow
 def test_the_parts_of_an_impedance_go_with_a_complex_or_a_stacked_matrix(tmp_path):
     Z = IMPEDANCE @ HUMP + 0.01 * normal(50, 2) @ [1, 1j]
     table, stacked = np.c_[FREQUENCIES, Z.real, -Z.imag], np.r_[IMPEDANCE.real, IMPEDANCE.imag]

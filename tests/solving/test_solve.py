@@ -166,6 +166,7 @@ def test_whitening_undoes_the_correlation_that_a_kernels_error_causes(mode):
     np.testing.assert_allclose(np.cov(np.transpose(residuals)), np.eye(12), atol=0.2)
 
 
+@pytest.mark.slow
 def test_a_kernels_error_taken_as_independent_entries_gives_a_band_that_misses():
     x, coverages = np.arange(100), []
     kernel, f = np.exp(-x / 4), 2 + np.sin(x / 8)
@@ -180,6 +181,7 @@ def test_a_kernels_error_taken_as_independent_entries_gives_a_band_that_misses()
     assert shared > 0.9 > independent
 
 
+@pytest.mark.slow
 def test_an_image():
     rng = np.random.default_rng(0)
     rows, columns = np.indices((14, 19))

@@ -42,6 +42,7 @@ def test_least_squares_gets_the_covariance_of_gauss_and_aitken():
     np.testing.assert_allclose(result.covariance, expected, atol=0.05 * expected.max())
 
 
+@pytest.mark.slow
 def test_correlated_noise_widens_the_total_as_it_should():
     exact, clean, _ = blur(delta=0, epsilon=0)
     noise = np.random.default_rng(0).multivariate_normal(0 * G, 1e-4 * CORRELATION, 16)

@@ -44,6 +44,7 @@ def test_an_even_operator_or_one_dead_column_is_no_region_of_low_sensitivity():
 
 
 @pytest.mark.parametrize("width", [0, 2])
+@pytest.mark.slow
 def test_under_a_band_pass_the_estimate_is_better_than_zero(width):
     rng, lag = np.random.default_rng(0), np.arange(-30, 31) / 4
     kernel, f = (1 - lag**2) * np.exp(-(lag**2) / 2), gaussian_filter(rng.normal(size=1200), width)

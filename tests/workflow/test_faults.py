@@ -100,6 +100,7 @@ def test_sigkill_while_writing_loses_and_repeats_nothing(project, reference):
     assert not list((project / "results").rglob("*.part"))
 
 
+@pytest.mark.slow
 def test_a_second_run_in_the_same_folder_is_refused_and_harms_nothing(project, reference):
     first = start_paused(project, "summarize")
     try:
@@ -133,6 +134,7 @@ def test_a_full_disk_leaves_nothing_that_passes_for_complete(project):
     assert project.cached("operators/*") == []
 
 
+@pytest.mark.slow
 def test_faulty_methods_are_reported_and_the_others_kept(project, reference):
     (project / "faulty.py").write_text(FAULTY)
     methods = {name: f"faulty.py:{name}" for name in ("raises", "not_a_number", "misshapen")}

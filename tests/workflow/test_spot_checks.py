@@ -23,6 +23,7 @@ def draws(observation):
 """
 
 
+@pytest.mark.slow
 def test_a_change_that_no_record_shows_is_found_and_named(project):
     (project / "mine.py").write_text(METHODS)
     project.configure(methods={x: {"name": f"mine.py:{x}"} for x in ("reads", "draws")})

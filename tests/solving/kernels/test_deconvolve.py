@@ -54,6 +54,7 @@ def test_a_scene_may_go_on_outside_the_record(method):
 
 
 @pytest.mark.parametrize("shape", [(48, 40), (14, 18, 16)])
+@pytest.mark.slow
 def test_cropped_images_and_volumes_under_a_noisy_kernel(shape):
     rng, d = np.random.default_rng(0), len(shape)
     kernel = np.exp(-np.sum((np.indices((7,) * d) - 3) ** 2, axis=0) / 4)
@@ -128,6 +129,7 @@ def test_the_band_the_covariance_and_functional_agree():
     assert result.functional(weights).sd == pytest.approx(expected, rel=0.01)
 
 
+@pytest.mark.slow
 def test_the_error_of_a_total_follows_from_the_noise_of_data_and_kernel():
     """The total of f is that of g over that of the kernel."""
     g = np.tile(CLEAN, 5) + 0.01 * np.random.default_rng(1).standard_normal(1000)
@@ -144,6 +146,7 @@ def test_noise_that_is_smoother_than_the_kernel_earns_a_warning():
     assert "noise_guessed" in warned(solve(KERNEL, CLEAN + 0.03 * noise, 0, kernel="centred"))
 
 
+@pytest.mark.slow
 def test_blobs_in_a_thin_volume_are_not_taken_for_correlated_noise():
     rng, kernel = np.random.default_rng(0), np.exp(-np.sum((np.indices((17,) * 3) - 8) ** 2, 0) / 8)
     f = gaussian_filter(rng.standard_normal((48, 80, 144)), 6) > 0
