@@ -1,4 +1,5 @@
 import os
+import pickle
 import re
 import resource
 import shlex
@@ -13,7 +14,7 @@ import yaml
 from project import TABLES, small_study
 
 import noisyop
-from noisyop.workflow.plan import PLAN_NOTICE, Plan
+from noisyop.workflow.plan import PLAN_NOTICE
 from noisyop.workflow.running import Transcript
 
 STAGES = "discretize diagnose realize estimate summarize draw tabulate publish"
@@ -193,10 +194,11 @@ def test_a_refused_config_sets_the_tables_aside_and_destroys_nothing(finished, r
     assert finished.tables() == reference.tables()
 
 
-def test_the_plan_is_found_in_a_line_that_snakemake_began(reference):
-    path = next((reference / ".snakemake/noisyop/plans").glob("*.pickle"))
+def test_the_plan_is_found_in_a_line_that_snakemake_began(tmp_path):
+    path = tmp_path / "plan.pickle"
+    path.write_bytes(pickle.dumps("the plan"))
     transcript = Transcript(lines=[f"host: node{PLAN_NOTICE}{path}"])
-    assert transcript.plan.run == Plan.load(path).run
+    assert transcript.plan == "the plan"
 
 
 def test_the_users_files_in_the_results_folder_survive(finished):
