@@ -62,11 +62,11 @@ def _possible_units(system: System) -> Iterator[_Units]:
     if np.ptp(logs if jumps is None else logs - np.log(jumps)) <= np.log(_DOMINANT):
         return
     smooth = partial(gaussian_filter1d, sigma=len(logs) / 32, mode="nearest")
-    held = smooth(_bridged(logs, _is_in_sight(white.K)))
-    beyond = _price(np.exp(np.max(held - smooth(logs))))
+    trend, held = smooth(logs), smooth(_bridged(logs, _is_in_sight(white.K)))
+    beyond = _price(np.exp(np.max(held - trend)))
     if beyond > 1:
-        yield _Units(np.exp(held), _price(np.exp(-smooth(logs).min())))
-    for units in np.exp([smooth(logs), logs]):
+        yield _Units(np.exp(held), _price(np.exp(-trend.min())))
+    for units in np.exp([trend, logs]):
         yield _Units(units, _price(1 / units.min()) + beyond)
 
 

@@ -58,6 +58,7 @@ class System:
     price_of_scales: float = 0.0
     price_of_noise: float = 0.0
     model_error: float = 0.0  # the share by which K f may be off, smoothly along the record
+    erring_f: Array | None = None  # the pilot's f, which that share refers to
 
     @cached_property
     def white(self) -> WhiteSystem:
@@ -68,8 +69,8 @@ class System:
             pilot = self._run_pilot(white)[0]
             spread = 0.0 if pilot.estimate.sd is None else pilot.unit * pilot.estimate.sd
             white = whiten(self.problem, pilot.f, np.sum(np.square(spread)) / self.columns.size)
-        if self.model_error:
-            white = with_smooth_error(white, self._run_pilot(white)[0].f, self.model_error)
+        if self.erring_f is not None:
+            white = with_smooth_error(white, self.erring_f, self.model_error)
         return white
 
     def shortened(self, white: WhiteSystem, *, by_likelihood: bool) -> tuple[WhiteSystem, Basis]:
@@ -238,5 +239,6 @@ def _with_variances(problem: Problem, law: VarianceLaw) -> Problem:
 def with_model_error(system: System) -> System:
     """With a slight, smooth error in K f, if the data are likelier so than from a wild f."""
     price = system.price_of_noise + np.log(len(system.problem.matrix))
-    rivals = (replace(system, model_error=x, price_of_noise=price) for x in _MODEL_ERRORS)
+    erring = replace(system, erring_f=system.pilot.f, price_of_noise=price)
+    rivals = (replace(erring, model_error=x) for x in _MODEL_ERRORS)
     return max([system, *rivals], key=lambda x: x.log_evidence)

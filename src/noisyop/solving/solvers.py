@@ -106,8 +106,8 @@ def run_solver(
     if delegates := spec.traits.delegates:
         by_kernel = is_kernel and problem.noise.correlation is None
         spec = discovery.find("method", delegates["kernel" if by_kernel else "matrix"])
+    may_raise_noise = may_fit_noise and method.is_bayesian
     method = replace(method, spec=spec)
-    may_raise_noise = may_fit_noise and (bool(delegates) or method.is_bayesian)
     if not (is_kernel and spec.traits.deconvolve):
         used, fit = solve_by_matrix(problem, method, wavelet, may_fit_noise)
         if may_raise_noise and (noisier := with_hidden_noise(problem, fit.f)):
