@@ -59,7 +59,6 @@ def test_the_band_is_wide_where_the_operator_sees_nothing():
     assert result.upper[35:].min() > 0.5 > 10 * result.upper[24]
 
 
-@pytest.mark.slow
 def test_an_image():
     image = np.zeros((8, 9))
     image[2, 3], image[5:7, 5:8] = 2, 1
